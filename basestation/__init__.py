@@ -1,0 +1,1 @@
+"""The motewise base station."""

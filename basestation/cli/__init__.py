@@ -1,0 +1,33 @@
+"""The `motewise` command."""
+
+import importlib
+import pkgutil
+import sys
+
+import typer
+
+from basestation.cli import commands
+from basestation.errors import InputError
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        help="Get the most useful data out of a battery-powered sensor network.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(lambda: None)
+    for module in pkgutil.iter_modules(commands.__path__):
+        command = importlib.import_module(f"{commands.__name__}.{module.name}").command
+        app.command(module.name)(command)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        build_app()(args=arguments, prog_name="motewise")
+    except InputError as error:
+        print(f"motewise: {error}", file=sys.stderr)
+        raise SystemExit(2) from None

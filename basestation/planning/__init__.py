@@ -1,0 +1,1 @@
+"""Turns a site into rounds: who senses, who relays, and when."""

@@ -1,0 +1,104 @@
+"""What the controller hands to the store and to displays. Times are Unix seconds."""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+
+class Reading(NamedTuple):
+    """Unique by (mote, time_s, sensor, index). The same one may be handed over twice."""
+
+    time_s: float  # the start of the round
+    round: int
+    mote: str
+    sensor: str  # such as temperature, or vibration.rms
+    value: float | None  # None with a fault
+    unit: str  # as in SenML: Cel, %RH, lx, Pa, V
+    index: int = 0  # place in a raw burst
+    offset_s: float = 0.0  # of this sample after time_s
+    uncertainty_s: float = 0.0
+    fault: str | None = None
+    delay_s: float = 0.0  # from time_s until it reached the base station
+
+
+class EnergySample(NamedTuple):
+    """A mote's meter totals, which never run backwards. Unique by (mote, time_s)."""
+
+    time_s: float
+    mote: str
+    state_ms: dict[str, int]  # per power state, so that old data can be recalibrated
+    used_j: float
+    left_j: float | None  # None: mains-powered
+    left_sigma_j: float
+    battery_v: float | None
+
+
+class RoundResult(NamedTuple):
+    """Unique by round. A later one, after late readings, replaces an earlier one."""
+
+    round: int
+    time_s: float
+    planned: float
+    delivered: float
+
+
+class Event(NamedTuple):
+    time_s: float
+    kind: str  # such as joined, lost, replanned, error, overflow
+    mote: str | None
+    text: str
+
+
+@dataclass
+class Batch:
+    """Stored in one transaction. Motes hear of their readings' arrival only after it commits."""
+
+    readings: list[Reading] = field(default_factory=list)
+    energy: list[EnergySample] = field(default_factory=list)
+    rounds: list[RoundResult] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    # The controller's own memory: JSON texts by key, each replacing the stored one.
+    state: dict[str, str] = field(default_factory=dict)
+
+
+MoteState = Literal["gateway", "waiting", "active", "resting", "late", "lost", "revoked"]
+"""`waiting` has never joined. `resting` is healthy, and has no part in this round."""
+
+Delivery = Literal["none", "pending", "applied", "expired", "rolled back"]
+
+
+@dataclass(frozen=True)
+class MoteStatus:
+    id: str
+    state: MoteState
+    why: str  # a sentence on why the plan does or does not use the mote
+    sensing: bool = False  # in this round
+    parent: str | None = None  # in this round
+    last_seen_s: float | None = None
+    battery_v: float | None = None
+    battery_j: float | None = None
+    used_j: float = 0.0
+    left_j: float | None = None
+    left_sigma_j: float = 0.0
+    days_left: float | None = None
+    days_left_range: tuple[float, float] | None = None
+    energy_j: dict[str, float] = field(default_factory=dict)  # by activity; sums to used_j
+    task_j: dict[str, tuple[float, float]] = field(default_factory=dict)  # (sensing, sending)
+    schedule: Delivery = "none"
+    update: Delivery = "none"
+    backlog: int = 0  # records that the mote holds
+    overflowed: int = 0  # records that it had no room for
+    refused: int = 0  # forged, altered or replayed frames that it saw
+    free_bytes: int | None = None
+
+
+@dataclass(frozen=True)
+class NetworkStatus:
+    phase: Literal["waiting", "forming", "running", "finished"]
+    time_s: float | None  # None until a gateway has answered
+    round: int
+    rounds: int
+    planned: float  # utility so far
+    delivered: float
+    motes: tuple[MoteStatus, ...]
+    gateways: dict[str, bool]  # by id: is it answering?
+    refused: int = 0  # parcels and frames that the base station and gateways turned away

@@ -1,0 +1,1 @@
+"""The MicroPython program of motes and gateways."""

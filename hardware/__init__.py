@@ -1,0 +1,1 @@
+"""Board and battery profiles. Data only: `basestation.site` reads them."""
