@@ -6,11 +6,13 @@ REPLY_WAIT_MS = 45  # a child sends again if no reply has come by then
 MAX_HOPS = 15
 MAX_DUTIES = 96  # per schedule, which a mote holds in RAM
 
-# A muster spreads outwards from the gateways, one hop per step.
-STEP_MS = 250
-BEACONS = 6  # per mote, at the start of its step
-BEACON_GAP_MS = 12
-MUSTER_LIMIT_MS = 30_000
+# A muster spreads outwards from the gateways, one hop per step. It starts ahead of its round,
+# so that the round has fresh clocks and schedules.
+MUSTER_AHEAD_S = 15
+MUSTER_LIMIT_MS = 12_000
+STEP_MS = 250  # divides a second: a beacon's time and level then give the muster's start
+BEACONS = 8  # per mote, at the start of its step
+BEACON_GAP_MS = 10
 
 SURVEY_MS = 6000
 SURVEY_PROBES = 40
