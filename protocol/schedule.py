@@ -1,6 +1,16 @@
 """A mote's share of a plan."""
 
+import struct
+
+from protocol.errors import Refused
+from protocol.fields import unpack
+
+FORMAT = 1
 NO_PARENT = 0xFFFF
+
+_HEAD = ">BIIIIIHBBBBH"
+_DUTY = ">HHBBHBBHH"
+_MAC = ">H6s"
 
 
 class Duty:
@@ -32,3 +42,92 @@ class Duty:
         self.height = height
         self.listen_ms = listen_ms
         self.send_ms = send_ms
+
+    def next_turn(self, position: int) -> "int | None":
+        """This duty's first round at or after `position` in the cycle."""
+        done = max(0, (position - self.offset + self.stride - 1) // self.stride)
+        return self.offset + done * self.stride if done < self.count else None
+
+
+class Schedule:
+    """Duties that repeat every `cycle` rounds from `origin_s`, in force from `from_s` to `until_s`.
+
+    `macs` gives the radio address of each parent. `muster_parent`, at `muster_level` hops from a
+    gateway, is the one to try first at musters. `tasks` is for `protocol.tasks`.
+    """
+
+    def __init__(
+        self,
+        period_s: int,
+        origin_s: int,
+        from_s: int,
+        until_s: int,
+        cycle: int,
+        muster_parent: int,
+        muster_level: int,
+        duties: "list[Duty]",
+        macs: "dict[int, bytes]",
+        revoked: "list[int]",
+        tasks: bytes,
+    ) -> None:
+        self.period_s = period_s
+        self.origin_s = origin_s
+        self.from_s = from_s
+        self.until_s = until_s
+        self.cycle = cycle
+        self.muster_parent = muster_parent
+        self.muster_level = muster_level
+        self.duties = duties
+        self.macs = macs
+        self.revoked = revoked
+        self.tasks = tasks
+
+    def next_duty(self, after_s: int) -> "tuple[int, Duty] | None":
+        """The first round with a duty that starts after `after_s`: its start, and the duty."""
+        index = (max(after_s, self.from_s - 1) - self.origin_s) // self.period_s + 1
+        position = index % self.cycle
+        best = None
+        for duty in self.duties:
+            turn = duty.next_turn(position)
+            if turn is None:
+                turn = duty.offset + self.cycle
+            if best is None or turn < best[0]:
+                best = (turn, duty)
+                if turn == position:
+                    break
+        if best is None:
+            return None
+        start_s = self.origin_s + (index - position + best[0]) * self.period_s
+        return (start_s, best[1]) if start_s < self.until_s else None
+
+    def to_bytes(self) -> bytes:
+        times = (self.period_s, self.origin_s, self.from_s, self.until_s, self.cycle)
+        counts = (len(self.duties), len(self.macs), len(self.revoked), len(self.tasks))
+        parts = [struct.pack(_HEAD, FORMAT, *times, self.muster_parent, self.muster_level, *counts)]
+        for duty in self.duties:
+            turns = (duty.offset, duty.count, duty.stride, int(duty.sense))
+            place = (duty.parent, duty.children, duty.height, duty.listen_ms, duty.send_ms)
+            parts.append(struct.pack(_DUTY, *turns, *place))
+        parts += [struct.pack(_MAC, *entry) for entry in sorted(self.macs.items())]
+        parts += [struct.pack(">H", address) for address in self.revoked]
+        return b"".join(parts) + self.tasks
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Schedule":
+        head = unpack(_HEAD, data)
+        version, period_s, origin_s, from_s, until_s, cycle, parent, level = head[:8]
+        if version != FORMAT or not period_s or not cycle:
+            raise Refused("not a schedule that this firmware can follow")
+        offset = struct.calcsize(_HEAD)
+        tables = []
+        for layout, count in zip((_DUTY, _MAC, ">H"), head[8:11]):
+            size = struct.calcsize(layout)
+            tables.append([unpack(layout, data, offset + row * size) for row in range(count)])
+            offset += count * size
+        duties = [Duty(*row) for row in tables[0]]
+        if len(data) != offset + head[11] or not all(duty.stride for duty in duties):
+            raise Refused("malformed schedule")
+        macs, revoked, tasks = dict(tables[1]), [row[0] for row in tables[2]], data[offset:]
+        return cls(
+            period_s, origin_s, from_s, until_s, cycle, parent, level, duties, macs, revoked, tasks
+        )

@@ -71,6 +71,7 @@ class Signer:
         padded = key + bytes(64 - len(key))
         self._inner = _xor(padded, b"\x36" * 64)
         self._outer = _xor(padded, b"\x5c" * 64)
+        self.fingerprint = self.tag(b"fingerprint")[:4]
 
     def tag(self, message: bytes) -> bytes:
         return sha256(self._outer + sha256(self._inner + message).digest()).digest()[:TAG_BYTES]

@@ -1,0 +1,72 @@
+"""The messages between the base station and a gateway.
+
+The base station sends one command at a time, and the gateway answers each with a status that
+repeats the command's number. That keeps unread input within the gateway's 259-byte buffer.
+"""
+
+import struct
+
+from protocol.fields import unpack
+from protocol.frames import VERSION
+from protocol.parcels import split_parcels
+
+# Commands: the kind, a number from 1 to 255, then the argument.
+POLL = VERSION << 4 | 8
+SET_TIME = VERSION << 4 | 9  # a time
+SET_CALENDAR = VERSION << 4 | 10  # a calendar; also empties the mailbox
+POST = VERSION << 4 | 11  # parcels for the next muster
+# From the gateway.
+STATUS = VERSION << 4 | 12
+DELIVERY = VERSION << 4 | 13  # a time, then parcels from motes
+
+POST_ROOM = 186
+MAILBOX_BYTES = 24_000
+HEARTBEAT_S = 30  # between statuses that nobody asked for; their number is 0
+
+_TIME = ">IH"
+_STATUS = ">BBH6s4sIIH"
+
+
+def pack_command(kind: int, number: int, argument: bytes) -> bytes:
+    return bytes((kind, number)) + argument
+
+
+def pack_time(time_ms: int) -> bytes:
+    return struct.pack(_TIME, *divmod(time_ms, 1000))
+
+
+def unpack_time(data: bytes) -> int:
+    second, ms = unpack(_TIME, data)
+    return int(second * 1000 + ms)
+
+
+def pack_delivery(time_ms: int, parcels: "list[bytes]") -> bytes:
+    return bytes((DELIVERY,)) + pack_time(time_ms) + b"".join(parcels)
+
+
+def unpack_delivery(message: bytes) -> "tuple[int, list[bytes]]":
+    return unpack_time(message[1:]), split_parcels(message[7:])
+
+
+class Status:
+    """`network` is a fingerprint of the network key. `time_ms` is 0 until the time is set."""
+
+    def __init__(
+        self, number: int, address: int, mac: bytes, network: bytes, refused: int, time_ms: int
+    ) -> None:
+        self.number = number
+        self.address = address
+        self.mac = mac
+        self.network = network
+        self.refused = refused
+        self.time_ms = time_ms
+
+    def to_bytes(self) -> bytes:
+        identity = (self.address, self.mac, self.network)
+        time = divmod(self.time_ms, 1000)
+        return struct.pack(_STATUS, STATUS, self.number, *identity, self.refused, *time)
+
+    @classmethod
+    def from_bytes(cls, message: bytes) -> "Status":
+        _, number, address, mac, network, refused, second, ms = unpack(_STATUS, message)
+        return cls(number, address, mac, network, refused, second * 1000 + ms)

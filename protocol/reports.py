@@ -1,0 +1,98 @@
+"""What a mote tells the base station, inside a parcel."""
+
+from protocol.errors import Refused
+from protocol.fields import pack_numbers, unpack_numbers
+from protocol.records import KEY_BYTES, split_records
+
+RECORDS = 1
+HEALTH = 2
+RECORDS_HEADER_BYTES = 1 + KEY_BYTES
+
+# The meter's power states, in the order of Health.state_ms.
+STATES = ("boot", "cpu", "sense", "listen", "send", "light", "deep")
+
+HEALTH_FIELDS = (
+    "second",
+    "meter_session",  # the session in which the totals last started from zero
+    "boots",
+    "muster_radio_ms",
+    "search_radio_ms",
+    "sent_bytes",
+    "battery_mv",  # this and the next two are 0 where nothing measures them
+    "cpu_ua",
+    "listen_ua",
+    "schedule_version",
+    "update_version",
+    "update_bytes",
+    "update_state",
+    "running_version",
+    "backlog",
+    "overflowed",
+    "refused",
+    "free_kb",
+    "parent",
+    "level",
+)
+
+
+def pack_records(after_key: int, records: "list[bytes]") -> bytes:
+    """`after_key` is the key of the record before these, or 0 if the mote holds none older."""
+    return bytes((RECORDS,)) + after_key.to_bytes(KEY_BYTES, "big") + b"".join(records)
+
+
+def unpack_records(body: bytes) -> "tuple[int, list[bytes]]":
+    records = split_records(body[RECORDS_HEADER_BYTES:])
+    if not records:
+        raise Refused("no records")
+    return int.from_bytes(body[1:RECORDS_HEADER_BYTES], "big"), records
+
+
+class Health:
+    """A mote's meter and condition.
+
+    `tasks` holds (sensing ms, payload bytes) per task, and `links` holds (address, sends,
+    sends acknowledged) per neighbour since the last such report.
+    """
+
+    def __init__(
+        self,
+        mac: bytes,
+        fields: "dict[str, int]",
+        state_ms: "list[int]",
+        tasks: "list[list[int]]",
+        links: "list[list[int]]",
+    ) -> None:
+        self.mac = mac
+        self.fields = fields
+        self.state_ms = state_ms
+        self.tasks = tasks
+        self.links = links
+
+    def to_bytes(self) -> bytes:
+        numbers = []
+        for group in (
+            [self.fields[name] for name in HEALTH_FIELDS],
+            self.state_ms,
+            [number for task in self.tasks for number in task],
+            [number for link in self.links for number in link],
+        ):
+            # Each group is counted, so that later firmware can lengthen one or add another.
+            numbers += [len(group)] + group
+        return bytes((HEALTH,)) + self.mac + pack_numbers(numbers)
+
+    @classmethod
+    def from_bytes(cls, body: bytes) -> "Health":
+        numbers = unpack_numbers(body[7:])
+        groups = []
+        for least in (len(HEALTH_FIELDS), len(STATES), 0, 0):
+            if not numbers or not least <= numbers[0] < len(numbers):
+                raise Refused("health report cut short")
+            groups.append(numbers[1 : 1 + numbers[0]])
+            numbers = numbers[1 + numbers[0] :]
+        fields, state_ms, tasks, links = groups
+        named = dict(zip(HEALTH_FIELDS, fields))
+        return cls(body[1:7], named, state_ms[: len(STATES)], _rows(tasks, 2), _rows(links, 3))
+
+
+def _rows(numbers: "list[int]", width: int) -> "list[list[int]]":
+    return [numbers[start : start + width] for start in range(0, len(numbers) - width + 1, width)]
