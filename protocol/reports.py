@@ -29,7 +29,7 @@ HEALTH_FIELDS = (
     "backlog",
     "overflowed",
     "refused",
-    "free_kb",
+    "free_kb",  # 127 stands for that or more
     "parent",
     "level",
 )

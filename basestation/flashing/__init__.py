@@ -1,0 +1,1 @@
+"""Builds what goes on a board, and puts it there."""

@@ -1,0 +1,1 @@
+"""The base station's view of sensors and sampling tasks."""

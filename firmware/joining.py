@@ -1,0 +1,222 @@
+"""Finding a parent for a muster, and finding the network again when it is lost."""
+
+import os
+
+from firmware import session
+from firmware.radio import EVERYONE
+from firmware.uplink import Uplink
+from protocol import frames
+from protocol.errors import Refused
+from protocol.schedule import NO_PARENT
+from protocol.timing import BEACON_GAP_MS, BEACONS, MAX_HOPS, STEP_MS
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from firmware.node import Node
+
+_BURST_MS = (BEACONS + 3) * BEACON_GAP_MS
+_LOST_AFTER = 2  # musters in a row with nothing heard
+_MAX_DOUBT = 4
+_PROBE_COST_MS = 400  # a boot, as listening time
+
+
+class Candidate:
+    def __init__(self, level: int, mac: bytes) -> None:
+        self.level = level
+        self.mac = mac
+        self.beacons = 0
+        self.rssi = -128
+        self.tried = False
+
+
+class Joining:
+    """A parent is always one step ahead in the same wave, so no loop can form.
+
+    Listening that finds no parent is paid from a credit that grows only with time, which bounds
+    what a lost mote spends.
+    """
+
+    def __init__(self, node: "Node") -> None:
+        self._node = node
+        self.credit_ms: int = node.config["search_credit_ms"]
+        self.muster_ms = 0
+        self.silences = 0  # musters in a row with nothing heard
+        self.failures = 0  # musters in a row without a parent
+        self.doubt = 0  # in the parent that the schedule advises; it fades with each muster
+        self.shift_ms = 0  # a lost mote listens at other times than it expects a muster
+        self.parent = NO_PARENT  # this and the next two: the last parent that served well
+        self.parent_level = 0
+        self.parent_mac = EVERYONE
+
+    def earn(self, elapsed_ms: int) -> None:
+        earned_ms = elapsed_ms * self._node.config["search_ppm"] // 1_000_000
+        self.credit_ms = min(self.credit_ms + earned_ms, self._node.config["search_credit_ms"])
+
+    def wait_ms(self) -> int:
+        """How long until the mote can afford its next attempt."""
+        config = self._node.config
+        needed_ms = 0 if self._node.clock.known else config["scan_ms"]
+        return int(max(0, needed_ms - self.credit_ms) * 1_000_000 // config["search_ppm"])
+
+    def window(self, muster_s: int) -> "tuple[int, int]":
+        """When to start and stop listening for that muster."""
+        node = self._node
+        address, level, _ = self._wanted()
+        expected_ms = 1000 * muster_s + level * STEP_MS
+        guard_ms = 20 + node.clock.uncertainty_ms(max(0, expected_ms - node.now_ms()))
+        half_scan_ms = node.config["scan_ms"] // 2
+        guard_ms = min(guard_ms * (1 + self.silences) ** 2, half_scan_ms)
+        steps = MAX_HOPS if address == NO_PARENT else 4
+        end_ms = expected_ms + min(2 * guard_ms, half_scan_ms) + steps * STEP_MS
+        return expected_ms - guard_ms + self.shift_ms, end_ms + self.shift_ms
+
+    def find(self, muster_s: int, until_ms: int, wants: "list[int]") -> "tuple[Uplink, frames.Notice] | None":
+        """A parent and its first reply. Without one, the mote may still have learnt the time."""
+        node = self._node
+        self.muster_ms = 1000 * muster_s
+        address, level, mac = self._wanted()
+        if address != NO_PARENT and level == 0 and muster_s:
+            # A gateway is always awake, so its neighbours need not wait for the wave.
+            found = self._attach(address, mac, wants, 6)
+            if found and node.calendar.next_muster_s(muster_s - 1) == muster_s:
+                return found
+        if self._lost() and Uplink(node, frames.ANYONE, EVERYONE).exchange(frames.ASK, [], [], 3):
+            self._found_time()
+            return None
+        return self._follow_wave(until_ms, wants)
+
+    def settle(self, uplink: "Uplink | None", level: int, spent_ms: int) -> None:
+        """Learn from how a muster went: `uplink` is the parent that served to its end, if any."""
+        advised = self._advised()[0]
+        self.doubt = max(0, self.doubt - 1)
+        if advised != NO_PARENT and (uplink is None or uplink.address != advised):
+            self.doubt += 3 if uplink else _MAX_DOUBT
+        if uplink:
+            self.failures = 0
+            self.parent, self.parent_level, self.parent_mac = uplink.address, level, uplink.mac
+            return
+        self.failures += 1
+        self.parent = NO_PARENT
+        self.credit_ms -= spent_ms + _PROBE_COST_MS
+        if self.silences > 2 * _LOST_AFTER and self.silences % 2:
+            span_ms = 1000 * self._node.calendar.every_s // 2
+            self.shift_ms = int.from_bytes(os.urandom(4), "big") % (2 * span_ms) - span_ms
+        else:
+            self.shift_ms = 0
+
+    def _lost(self) -> bool:
+        return not self._node.clock.known or self.silences >= _LOST_AFTER
+
+    def _found_time(self) -> None:
+        self.silences = self.shift_ms = 0
+
+    def _advised(self) -> "tuple[int, int, bytes]":
+        schedule = self._node.agenda.newest
+        if schedule is None or self.doubt >= _MAX_DOUBT or schedule.muster_parent == NO_PARENT:
+            return NO_PARENT, 0, EVERYONE
+        address = schedule.muster_parent
+        return address, schedule.muster_level, schedule.macs.get(address, EVERYONE)
+
+    def _wanted(self) -> "tuple[int, int, bytes]":
+        advised = self._advised()
+        if advised[0] != NO_PARENT or self.parent == NO_PARENT:
+            return advised
+        return self.parent, self.parent_level, self.parent_mac
+
+    def _follow_wave(self, until_ms: int, wants: "list[int]") -> "tuple[Uplink, frames.Notice] | None":
+        node = self._node
+        wanted, wanted_level, wanted_mac = self._wanted()
+        heard: dict[int, Candidate] = {}
+        lost = self._lost()
+        self.silences += 1
+        decide_ms = until_ms
+        while node.now_ms() < until_ms:
+            frame = node.listen(min(until_ms, decide_ms))
+            beacon = self._hear(frame, not heard) if frame and frame[0] == frames.BEACON else None
+            if beacon and beacon.level == frames.NO_LEVEL:
+                if lost:
+                    return None
+            elif beacon:
+                if not heard and wanted != NO_PARENT and wanted_mac != EVERYONE:
+                    heard[wanted] = Candidate(wanted_level, wanted_mac)  # worth a try unheard
+                candidate = heard.setdefault(beacon.sender, Candidate(0, node.radio.mac))
+                candidate.level, candidate.rssi = beacon.level, node.radio.rssi
+                candidate.beacons += 1
+                last_level = max(other.level for other in heard.values())
+                until_ms = self.muster_ms + min(last_level + 4, MAX_HOPS + 1) * STEP_MS
+            if not heard:
+                continue
+            level, into_ms = divmod(node.now_ms() - self.muster_ms, STEP_MS)
+            address = self._choose(heard, level, into_ms >= _BURST_MS)
+            if address is not None:
+                heard[address].tried = True
+                found = self._attach(address, heard[address].mac, wants, 3)
+                if found:
+                    return found
+            step_ms = self.muster_ms + level * STEP_MS
+            decide_ms = step_ms + _BURST_MS + (STEP_MS if into_ms >= _BURST_MS else 0)
+            if address is not None:
+                decide_ms = 0
+        return None
+
+    def _choose(self, heard: "dict[int, Candidate]", level: int, burst_over: bool) -> "int | None":
+        wanted, wanted_level, _ = self._wanted()
+        first = heard.get(wanted)
+        if first and not first.tried and first.level == level and (first.beacons or burst_over):
+            return wanted
+        if not burst_over or level < wanted_level:
+            return None
+        # A beacon or two arrive over almost any link; be choosy until that has cost a muster.
+        least = max(1, 3 - self.failures)
+        ranked = [
+            (candidate.beacons, candidate.rssi, address)
+            for address, candidate in heard.items()
+            if candidate.level == level and not candidate.tried and candidate.beacons >= least
+        ]
+        return max(ranked)[2] if ranked else None
+
+    def _hear(self, frame: bytes, first: bool) -> "frames.Notice | None":
+        """Check a beacon and, if it is the first, take the time from it."""
+        node, clock = self._node, self._node.clock
+        try:
+            beacon = frames.Notice.from_bytes(node.radio.signer.verify(frame))
+            if beacon.sender in node.parent.revoked or not self._plausible(beacon):
+                raise Refused("revoked or replayed")
+            if first and (beacon.level != frames.NO_LEVEL or self._lost()):
+                node.set_calendar(beacon.calendar)
+        except Refused:
+            node.radio.refused += 1
+            return None
+        if first:
+            clock.synchronise(node.radio.arrived_us, beacon.time_ms, beacon.uncertainty_ms)
+            self._found_time()
+            if beacon.level != frames.NO_LEVEL:
+                self.muster_ms = (beacon.time_ms // STEP_MS - beacon.level) * STEP_MS
+        return beacon
+
+    def _plausible(self, beacon: frames.Notice) -> bool:
+        node = self._node
+        if self.silences > _LOST_AFTER or not node.clock.known:
+            return beacon.time_ms // 1000 >= max(session.remembered()[0], node.backlog.last_key >> 8)
+        error_ms = abs(beacon.time_ms - node.clock.network_ms(node.radio.arrived_us))
+        allowed_ms = 2 * node.clock.uncertainty_ms() * max(1, self.silences) ** 2
+        return error_ms <= allowed_ms + beacon.uncertainty_ms + STEP_MS
+
+    def _attach(
+        self, address: int, mac: bytes, wants: "list[int]", tries: int
+    ) -> "tuple[Uplink, frames.Notice] | None":
+        uplink = Uplink(self._node, address, mac)
+        reply = uplink.send(frames.MUSTER | frames.FIRST, wants, tries)
+        if reply is None or reply.level == frames.NO_LEVEL:
+            return None
+        self._found_time()
+        return uplink, reply
+
+    def save(self) -> "list[int]":
+        parent = [self.parent, self.parent_level, int.from_bytes(self.parent_mac, "big")]
+        return [self.credit_ms, self.silences, self.failures, self.doubt, self.shift_ms] + parent
+
+    def restore(self, saved: "list[int]") -> None:
+        self.credit_ms, self.silences, self.failures, self.doubt, self.shift_ms = saved[:5]
+        self.parent, self.parent_level = saved[5:7]
+        self.parent_mac = saved[7].to_bytes(6, "big")

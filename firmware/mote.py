@@ -1,0 +1,290 @@
+"""A mote's life: work out what comes next, sleep until then, do it."""
+
+import gc
+
+import machine
+
+from firmware import session, storage
+from firmware.gauge import Gauge
+from firmware.joining import Joining
+from firmware.meter import BOOT, CPU, DEEP, local_us
+from firmware.muster import Muster
+from firmware.node import Node
+from firmware.rounds import Rounds
+from protocol import frames, records
+from protocol.calendar import CALENDAR_BYTES
+from protocol.fields import pack_numbers, unpack_numbers
+from protocol.reports import Health
+from protocol.timing import LEARNT_PPM
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_BOOT_MARGIN_MS = 80
+_FLAT_SLEEP_MS = 1_800_000
+_ROUNDS_PER_BATTERY_CHECK = 8
+_MAX_SEARCH_REST_MS = 1_800_000
+_MAX_DESCENDANTS = 40
+_MAX_LINKS = 8
+
+# What the mote keeps in RTC memory for itself, in this order. All are integers that start at 0.
+_KEPT = (
+    "asleep_us",  # how long a deep sleep it asked for
+    "boot_us",  # how long the last boot took
+    "boots",
+    "flat",
+    "earned_us",  # the local time up to which search credit has been counted
+    "search_at_ms",
+    "muster_done_s",
+    "survey_done_s",
+    "meter_session",
+    "muster_radio_ms",
+    "search_radio_ms",
+)
+
+
+class Mote:
+    def __init__(self, config: "dict[str, Any]", watchdog: machine.WDT) -> None:
+        self._config = config
+        self._node = Node(config, watchdog)
+        self._joining = Joining(self._node)
+        self._rounds = Rounds(self._node)
+        self._gauge = Gauge(config)
+        self._kept = {name: 0 for name in _KEPT}
+        self._descendants: list[int] = []
+        self._restore()
+
+    def run(self) -> None:
+        node = self._node
+        self._check_battery()
+        wakes = 0
+        while True:
+            node.watchdog.feed()
+            wakes += 1
+            if wakes % _ROUNDS_PER_BATTERY_CHECK == 0:
+                self._check_battery()
+            if node.agenda.newest:
+                node.parent.revoked = node.agenda.newest.revoked
+            if node.clock.known:
+                self._next_activity()
+            else:
+                self._search()
+
+    def report(self, text: str) -> None:
+        """Keep an error for the base station, then start afresh with an empty heap."""
+        if self._node.trusted:
+            self._node.note(records.ERROR, text.encode())
+        self._deep_sleep(30_000)
+
+    def _next_activity(self) -> None:
+        node, kept = self._node, self._kept
+        now_s = node.now_ms() // 1000
+        muster_s = node.calendar.next_muster_s(
+            max(kept["muster_done_s"], now_s - 2 + self._search_wait_ms() // 1000)
+        )
+        listen_ms, until_ms = self._joining.window(muster_s)
+        start_ms = self._config["radio_start_ms"]
+        survey_s = node.calendar.survey_s
+        surveying = node.trusted and max(kept["survey_done_s"], now_s) < survey_s < muster_s
+        radio_ms = (1000 * survey_s if surveying else listen_ms) - start_ms
+        node.look_ahead()
+        if node.due and 1000 * node.due[0] < radio_ms:
+            due = node.due
+            self._sleep_until(1000 * due[0])
+            node.begin_round()
+            self._rounds.run(*due)
+        elif surveying:
+            self._sleep_until(radio_ms)
+            kept["survey_done_s"] = survey_s
+            self._survey(survey_s)
+        else:
+            self._sleep_until(radio_ms)
+            self._attend(muster_s, until_ms)
+            if node.updater().conclude():
+                node.backlog.spill(0)  # a roll-back wipes RTC memory
+                self._deep_sleep(1)
+
+    def _search_wait_ms(self) -> int:
+        elapsed_ms = (local_us() - self._kept["earned_us"]) // 1000
+        if elapsed_ms > 10_000:
+            self._joining.earn(elapsed_ms)
+            self._kept["earned_us"] += 1000 * elapsed_ms
+        return self._joining.wait_ms()
+
+    def _search(self) -> None:
+        """With no idea of the time, listen for one scan, then rest for longer and longer."""
+        node, kept = self._node, self._kept
+        self._sleep_until(max(kept["search_at_ms"], node.now_ms() + self._search_wait_ms()))
+        self._attend(0, node.now_ms() + self._config["scan_ms"])
+        rest_ms = min(7000 << min(self._joining.failures, 10), _MAX_SEARCH_REST_MS)
+        kept["search_at_ms"] = node.now_ms() + rest_ms
+
+    def _attend(self, muster_s: int, until_ms: int) -> None:
+        node, kept, joining = self._node, self._kept, self._joining
+        battery_mv, cpu_ua = self._check_battery(), self._gauge.current_ua()
+        began_ms = node.meter.radio_ms()
+        node.radio.start()
+        wants = [node.address] + self._descendants
+        node.parent.cargo = []  # the acknowledgements about to arrive recover these
+        found = joining.find(muster_s, until_ms, wants)
+        # A mote that has only learnt the time may still be early for the muster.
+        kept["muster_done_s"] = muster_s if joining.silences or found else 0
+        kept["muster_done_s"] = max(kept["muster_done_s"], node.now_ms() // 1000 * node.clock.known)
+        if found is None:
+            spent_ms = node.meter.radio_ms() - began_ms
+            kept["search_radio_ms"] += spent_ms
+            joining.settle(None, 0, spent_ms)
+            return
+        uplink, reply = found
+        node.open_session()
+        kept["meter_session"] = kept["meter_session"] or node.session.number
+        muster = Muster(node, uplink, joining.muster_ms, wants)
+        measured = {"battery_mv": battery_mv, "cpu_ua": cpu_ua, "parent": uplink.address}
+        served = muster.run(reply, lambda: self._health(measured, muster.level))
+        node.radio.stop()
+        kept["muster_radio_ms"] += node.meter.radio_ms() - began_ms
+        joining.settle(uplink if served else None, reply.level, 0)
+        self._descendants = muster.descendants()[:_MAX_DESCENDANTS]
+        self._rounds.failures = 0
+        if node.clock.spread_ppm < 4 * LEARNT_PPM:
+            node.session.keep_drift(node.clock.drift_ppm)
+
+    def _survey(self, start_s: int) -> None:
+        from firmware.survey import Survey
+
+        node = self._node
+        survey = Survey(node.radio, node.address, start_s)
+        node.wake_radio_at(1000 * start_s)
+        while node.now_ms() < survey.end_ms:
+            if node.now_ms() >= survey.due_ms:
+                survey.probe()
+            frame = node.listen(survey.due_ms)
+            if frame and frame[0] == frames.PROBE:
+                survey.hear(frame)
+        node.note(records.SURVEY, survey.result())
+
+    def _health(self, measured: "dict[str, int]", level: int) -> bytes:
+        node, kept = self._node, self._kept
+        node.meter.enter(node.meter.state)
+        fields = {
+            "second": node.now_ms() // 1000,
+            "sent_bytes": node.radio.sent_bytes,
+            "listen_ua": self._gauge.current_ua(),
+            "schedule_version": node.agenda.version,
+            "backlog": len(node.backlog),
+            "overflowed": node.backlog.overflowed,
+            "refused": node.radio.refused,
+            "free_kb": min(gc.mem_free() // 1024, 127),
+            "level": level,
+        }
+        for more in (kept, measured, node.updater().progress()):
+            fields.update(more)
+        totals = node.task_totals
+        tasks = [[totals[at] // 1000, totals[at + 1]] for at in range(0, len(totals), 2)]
+        links = self._links()
+        node.parent.links = {}
+        state_ms = [spent_us // 1000 for spent_us in node.meter.state_us]
+        return Health(node.radio.own_mac(), fields, state_ms, tasks, links).to_bytes()
+
+    def _links(self) -> "list[list[int]]":
+        busiest = sorted((-link[0], address, link[1]) for address, link in self._node.parent.links.items())
+        return [[address, -sends, acknowledged] for sends, address, acknowledged in busiest[:_MAX_LINKS]]
+
+    def _check_battery(self) -> int:
+        """Sleep instead of returning if the battery is too low for the radio or for flash."""
+        battery_mv = self._gauge.battery_mv()
+        least_mv = self._config["resume_mv" if self._kept["flat"] else "floor_mv"]
+        self._kept["flat"] = int(0 < battery_mv < least_mv)
+        if self._kept["flat"]:
+            self._deep_sleep(_FLAT_SLEEP_MS)
+        return battery_mv
+
+    def _sleep_until(self, wake_ms: int) -> None:
+        """Returns at `wake_ms`, unless a deep sleep is cheaper: then the next boot carries on."""
+        node = self._node
+        node.radio.stop()
+        if wake_ms - node.now_ms() > self._config["deep_sleep_from_ms"]:
+            boot_ms = self._kept["boot_us"] // 1000 or self._config["boot_ms"]
+            self._deep_sleep(wake_ms - node.now_ms() - boot_ms - _BOOT_MARGIN_MS)
+        if wake_ms - node.now_ms() > 1000:
+            self._save()  # in case the watchdog or a panic ends the next wake
+        left_ms = wake_ms - node.now_ms()
+        if left_ms > 0:
+            node.nap(left_ms)
+
+    def _deep_sleep(self, duration_ms: int) -> None:
+        node = self._node
+        node.radio.stop()
+        began_us = local_us()
+        node.backlog.spill()
+        sleep_ms = max(1, node.clock.sleep_ms(duration_ms - (local_us() - began_us) // 1000))
+        self._kept["asleep_us"] = 1000 * sleep_ms
+        self._save()
+        machine.deepsleep(sleep_ms)
+
+    def _save(self) -> None:
+        node = self._node
+        node.backlog.spill()
+        node.meter.enter(CPU)
+        kept, radio = self._kept, node.radio
+        numbers = [kept[name] for name in _KEPT] + node.meter.state_us + node.task_totals
+        numbers += [node.meter.since_us, int(node.trusted), node.round_done_s]
+        numbers += [radio.sent_bytes, radio.refused]
+        numbers += node.clock.save() + node.session.save() + self._joining.save()
+        lists = [len(self._descendants)] + self._descendants
+        packed = pack_numbers(lists + [number for link in self._links() for number in link])
+        tail = node.parent.calendar + bytes((len(packed),)) + packed + b"".join(node.backlog.recent)
+        storage.remember(numbers + node.backlog.save(), tail)
+
+    def _restore(self) -> None:
+        node, kept = self._node, self._kept
+        cause = machine.reset_cause()
+        saved = storage.recall()
+        if saved is None:
+            drift_ppm = session.remembered()[1]
+            if drift_ppm is not None:  # loosely: it may date from another season
+                node.clock.drift_ppm, node.clock.spread_ppm = drift_ppm, 5 * LEARNT_PPM
+            kept["earned_us"] = local_us()
+            node.meter.state_us[BOOT] = 1000 * self._config["boot_ms"]
+            node.meter.state_us[CPU] = max(0, local_us() - node.meter.state_us[BOOT])
+            kept["boots"] = 1
+            return
+        numbers, tail = saved
+
+        def take(count: int) -> "list[int]":
+            return [numbers.pop(0) for _ in range(count)]
+
+        kept.update(dict(zip(_KEPT, take(len(_KEPT)))))
+        node.meter.state_us, node.task_totals = take(7), take(len(node.task_totals))
+        saved_us, trusted, node.round_done_s, node.radio.sent_bytes, node.radio.refused = take(5)
+        clock, opened = take(8), take(3)
+        self._joining.restore(take(8))
+        node.set_calendar(tail[:CALENDAR_BYTES])
+        end = CALENDAR_BYTES + 1 + tail[CALENDAR_BYTES]
+        lists = unpack_numbers(tail[CALENDAR_BYTES + 1 : end])
+        self._descendants = lists[1 : 1 + lists[0]]
+        for at in range(1 + lists[0], len(lists), 3):
+            node.parent.links[lists[at]] = lists[at + 1 : at + 3]
+        node.backlog.restore(tail[end:], numbers)
+        kept["boots"] += 1
+
+        away_us = node.meter.since_us - saved_us
+        node.clock.restore(clock)
+        node.trusted = bool(trusted)
+        if cause == machine.DEEPSLEEP_RESET:
+            # Only here is the saved counter sure to be the last one used.
+            node.session.restore(opened)
+            kept["boot_us"] = max(0, away_us - kept["asleep_us"])
+            node.meter.state_us[BOOT] += kept["boot_us"]
+            node.meter.state_us[DEEP] += kept["asleep_us"]
+            node.clock.slept(kept["asleep_us"])
+        elif cause == machine.PWRON_RESET or away_us < 0:
+            # A brown-out: the records are sound, since their CRC is, but the clock is not.
+            node.clock.known = node.trusted = False
+            kept["earned_us"], kept["search_at_ms"], kept["muster_done_s"] = local_us(), 0, 0
+        else:
+            node.clock.slept(away_us)
+            node.clock.uncertainty_us += away_us * abs(node.clock.drift_ppm) // 1_000_000
+            if cause == machine.WDT_RESET and node.trusted:
+                node.note(records.ERROR, b"reset by the watchdog")

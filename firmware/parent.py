@@ -1,0 +1,133 @@
+"""The parent's side of a hop, on relays and gateways alike."""
+
+from firmware.meter import local_us
+from firmware.radio import EVERYONE, Radio
+from protocol import frames
+from protocol.errors import Refused
+from protocol.parcels import address_of, fitting
+from protocol.sealing import TAG_BYTES
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from firmware.clock import Clock
+
+_MAX_CHILDREN = 48
+_MAX_TAGS = 64
+_MAX_CARGO = 80  # parcels; a child that finds no room keeps its own
+_FRESH_S = 3
+_SEND_DELAY_MS = 2  # from reading the clock until the frame has arrived
+
+
+class Child:
+    def __init__(self) -> None:
+        self.tag = b""  # of its latest upload, which it may send again
+        self.mail: list[bytes] = []  # the answer to that upload
+        self.given: dict[int, int] = {}  # how many parcels it has had for each address it wants
+        self.done = False
+        self.heard_ms = 0
+
+
+class Parent:
+    """Takes children's parcels as cargo, and answers with the time and their mail."""
+
+    def __init__(self, address: int, radio: Radio, clock: "Clock") -> None:
+        self.level = frames.NO_LEVEL
+        self.calendar = b""
+        self.revoked: list[int] = []
+        self.cargo: list[bytes] = []
+        self.children: dict[int, Child] = {}
+        self.mailbox: dict[int, list[bytes]] = {}
+        # The addresses whose mail is all here. None on a gateway, which has all that there is.
+        self.fetched: set[int] | None = None
+        self.links: dict[int, list[int]] = {}  # address: [sends, sends acknowledged]
+        self._address = address
+        self._radio = radio
+        self._clock = clock
+        self._tags: list[bytes] = []
+
+    def post(self, parcels: "list[bytes]") -> None:
+        for parcel in parcels:
+            self.mailbox.setdefault(address_of(parcel), []).append(parcel)
+
+    def beacon(self) -> None:
+        self._radio.send(EVERYONE, self._radio.signer.sign(self._notice(frames.BEACON, 0, [])))
+
+    def serve(self, frame: bytes) -> None:
+        """Answer an upload, if it is genuine and meant for this parent."""
+        radio = self._radio
+        try:
+            upload = frames.Upload.from_bytes(radio.signer.verify(frame))
+        except Refused:
+            radio.refused += 1
+            return
+        gateway = self.fetched is None
+        if upload.receiver != self._address and not (gateway and upload.receiver == frames.ANYONE):
+            return
+        if upload.sender in self.revoked:
+            radio.refused += 1
+            return
+        tag = frame[-TAG_BYTES:]
+        flags, mail = (0, []) if upload.flags & frames.ASK else self._take(upload, tag)
+        # The child is surely awake, so these sends measure the link and nothing else.
+        for _ in range(2):
+            reply = radio.signer.sign(self._notice(frames.REPLY, flags, mail), tag)
+            acknowledged = radio.send(radio.mac, reply)
+            self.count(upload.sender, acknowledged)
+            if acknowledged:
+                break
+
+    def count(self, neighbour: int, acknowledged: bool) -> None:
+        if neighbour in self.links or len(self.links) < _MAX_CHILDREN:
+            link = self.links.setdefault(neighbour, [0, 0])
+            link[0] += 1
+            link[1] += acknowledged
+
+    def _take(self, upload: frames.Upload, tag: bytes) -> "tuple[int, list[bytes]]":
+        now_ms = self._clock.network_ms(local_us())
+        child = self.children.get(upload.sender)
+        if child is None or child.tag != tag:
+            slack_s = _FRESH_S + self._clock.uncertainty_ms() // 500
+            if tag in self._tags or abs(upload.second - now_ms // 1000) > slack_s:
+                # A replay, or a child with the wrong time. The answer gives it the right one.
+                self._radio.refused += 1
+                return frames.DECLINED, []
+            if upload.parcels and len(self.cargo) >= _MAX_CARGO:
+                if child:
+                    child.heard_ms = now_ms
+                return frames.DECLINED, []
+            if child is None or upload.flags & frames.FIRST:
+                if len(self.children) >= _MAX_CHILDREN:
+                    del self.children[min((c.heard_ms, a) for a, c in self.children.items())[1]]
+                child = self.children[upload.sender] = Child()
+            self._tags = self._tags[1 - _MAX_TAGS :] + [tag]
+            self.cargo += upload.parcels
+            child.tag = tag
+            child.done = bool(upload.flags & frames.LAST)
+            for address in upload.wants:
+                child.given.setdefault(address, 0)
+            child.mail = self._hand_out(child) if upload.flags & frames.MUSTER else []
+        child.heard_ms = now_ms
+        return (frames.MORE if upload.flags & frames.MUSTER and self._owes(child) else 0), child.mail
+
+    def _hand_out(self, child: Child) -> "list[bytes]":
+        waiting = []
+        for address in sorted(child.given):
+            waiting += self.mailbox.get(address, [])[child.given[address] :]
+        mail = fitting(waiting, frames.REPLY_ROOM)
+        for parcel in mail:
+            child.given[address_of(parcel)] += 1
+        return mail
+
+    def _owes(self, child: Child) -> bool:
+        return any(
+            count < len(self.mailbox.get(address, ()))
+            or (self.fetched is not None and address not in self.fetched)
+            for address, count in child.given.items()
+        )
+
+    def _notice(self, kind: int, flags: int, mail: "list[bytes]") -> bytes:
+        time_ms = self._clock.network_ms(local_us()) + _SEND_DELAY_MS
+        uncertainty_ms = self._clock.uncertainty_ms()
+        return frames.Notice(
+            kind, self._address, time_ms, uncertainty_ms, self.level, flags, self.calendar, mail
+        ).to_bytes()
