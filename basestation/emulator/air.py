@@ -1,0 +1,191 @@
+"""The radio channel, and each board's ESP-NOW driver."""
+
+from collections import deque
+from collections.abc import Callable
+from random import Random
+
+from basestation.emulator import supply
+from basestation.emulator.chip import Chip
+from basestation.emulator.conditions import FRAME_US
+from basestation.site.model import Links
+
+EVERYONE = b"\xff" * 6
+_MAX_PEERS = 20
+_FRAME_OVERHEAD_BYTES = 13  # in the receive buffer
+_IDLE_US, _SLOT_US, _ACK_US = 50, 20, 314  # 802.11b at 1 Mbit/s
+_ERRORS = {"NOT_INIT": 89, "ARG": 90, "FULL": 92, "NOT_FOUND": 93, "EXIST": 95, "IF": 96}
+
+
+def airtime_us(size: int) -> int:
+    return 192 + 8 * (43 + size)
+
+
+class Air:
+    """A board can sense, and is disturbed by, every board that has any link to it."""
+
+    def __init__(self, seed: str) -> None:
+        self.random = Random(seed)
+        self.links: Links = {}
+        self.outages: set[tuple[str, str]] = set()
+        self.radios: dict[bytes, Radio] = {}
+        self.listening: dict[bytes, Radio] = {}
+        self.busy: deque[tuple[int, int, str]] = deque(maxlen=12)  # start, end, sender
+        self.tap: Callable[[str, bytes, bytes], None] | None = None  # sender, MAC, frame
+
+    def delivery(self, sender: str, receiver: str) -> float:
+        pair = (sender, receiver)
+        return 0.0 if self.outages and pair in self.outages else self.links.get(pair, 0.0)
+
+    def arrives(self, sender: "Radio", receiver: "Radio", start_us: int, end_us: int) -> bool:
+        if self.random.random() >= self.delivery(sender.id, receiver.id):
+            return False
+        if receiver.channel != sender.channel or not receiver.hears_since(start_us):
+            return False
+        return not any(
+            other != sender.id and (other == receiver.id or self.delivery(other, receiver.id))
+            for other_start_us, other_end_us, other in self.busy
+            if other_end_us > start_us and other_start_us < end_us
+        )
+
+
+class Radio:
+    def __init__(self, air: Air, chip: Chip, mote_id: str, mac: bytes) -> None:
+        self.id = mote_id
+        self.mac = mac
+        self.deaf = False  # a fault: frames are acknowledged, but not delivered, until a restart
+        self._air = air
+        self._chip = chip
+        air.radios[mac] = self
+        self.reset()
+
+    def reset(self) -> None:
+        self.channel = 1
+        self.inbox: deque[tuple[bytes, bytes, int, int]] = deque()
+        self._air.listening.pop(self.mac, None)
+        self._on_us = 0
+        self._active = False
+        self._peers: set[bytes] = set()
+        self._buffer_bytes = 526
+        self._buffered = 0
+
+    def hears_since(self, time_us: int) -> bool:
+        return self._on_us <= time_us and self._chip.supply.state in (supply.LISTEN, supply.SEND)
+
+    def wlan_active(self, on: bool | None) -> bool:
+        chip, listening = self._chip, self._air.listening
+        if on is not None and on != (self.mac in listening):
+            chip.wait(chip.now_us)
+            chip.enter(supply.LISTEN if on else supply.CPU)
+            if on:
+                chip.wait(chip.now_us + int(1000 * chip.board.radio_start_ms))
+                self.channel, self._on_us, self.deaf = 1, chip.now_us, False
+                listening[self.mac] = self
+            else:
+                del listening[self.mac]
+        return self.mac in listening
+
+    def set_channel(self, channel: int) -> None:
+        if self.mac not in self._air.listening:
+            raise OSError("Wifi Not Started")
+        self.channel = channel
+
+    def espnow_active(self, on: bool | None) -> bool:
+        if on is not None and on != self._active:
+            self._active, self._buffered = on, 0
+            self._peers.clear()
+            self.inbox.clear()
+        return self._active
+
+    def set_buffer(self, size: int) -> None:
+        if not self._active:  # the buffer is made by active(True)
+            self._buffer_bytes = size
+
+    def add_peer(self, mac: bytes) -> None:
+        if len(mac) != 6:
+            raise ValueError("invalid buffer length")
+        _require(self._active, "NOT_INIT")
+        _require(mac not in self._peers, "EXIST")
+        _require(len(self._peers) < _MAX_PEERS, "FULL")
+        self._peers.add(mac)
+
+    def del_peer(self, mac: bytes) -> None:
+        _require(mac in self._peers, "NOT_FOUND")
+        self._peers.remove(mac)
+
+    def send(self, mac: bytes, frame: bytes) -> bool:
+        air, chip = self._air, self._chip
+        _require(self._active, "NOT_INIT")
+        _require(0 < len(frame) <= 250, "ARG")
+        _require(mac in self._peers, "NOT_FOUND")
+        _require(self.mac in air.listening, "IF")
+        chip.enter(supply.SEND)
+        chip.now_us += FRAME_US
+        if air.tap:
+            air.tap(self.id, mac, frame)
+        if mac == EVERYONE:
+            start_us, end_us = self._transmit(len(frame), 0, 0)
+            for radio in air.listening.values():
+                if air.arrives(self, radio, start_us, end_us):
+                    radio.deliver(self.mac, frame, air.delivery(self.id, radio.id))
+            acknowledged = True
+        else:
+            acknowledged = self._unicast(mac, frame)
+        chip.enter(supply.LISTEN)
+        return acknowledged
+
+    def _unicast(self, mac: bytes, frame: bytes) -> bool:
+        air, delivered = self._air, False
+        for attempt in range(self._chip.conditions.attempts):
+            start_us, end_us = self._transmit(len(frame), attempt, _ACK_US)
+            radio = air.listening.get(mac)
+            if radio and air.arrives(self, radio, start_us, end_us):
+                if not delivered:  # 802.11 drops a retry of what it already has
+                    radio.deliver(self.mac, frame, air.delivery(self.id, radio.id))
+                delivered = True
+                radio._chip.supply.transmit(_ACK_US)
+                if air.random.random() < air.delivery(radio.id, self.id):
+                    return True
+        return False
+
+    def _transmit(self, size: int, attempt: int, ack_us: int) -> tuple[int, int]:
+        air, chip = self._air, self._chip
+        free_us = chip.now_us
+        while True:
+            backoff_us = int(air.random.random() * (32 << attempt)) * _SLOT_US
+            chip.wait(free_us + _IDLE_US + backoff_us)
+            free_us = now_us = chip.now_us
+            for start_us, end_us, other in air.busy:
+                # A frame that began within the last slot cannot be sensed yet.
+                if end_us > free_us and start_us <= now_us - _SLOT_US and air.delivery(other, self.id):
+                    free_us = end_us
+            if free_us == now_us:
+                break
+        end_us = now_us + airtime_us(size) + ack_us
+        air.busy.append((now_us, end_us, self.id))
+        chip.supply.transmit(airtime_us(size))
+        chip.wait(end_us)
+        return now_us, end_us
+
+    def deliver(self, mac: bytes, frame: bytes, delivery: float = 1.0) -> None:
+        size = len(frame) + _FRAME_OVERHEAD_BYTES
+        if self._active and not self.deaf and size < self._buffer_bytes - 1 - self._buffered:
+            chip = self._chip
+            rssi = int(-96 + 20 * delivery + 12 * self._air.random.random() - 6)
+            arrived_ms = (chip.scheduler.now_us - chip.ticks_origin_us) // 1000
+            self.inbox.append((mac, frame, rssi, arrived_ms))
+            self._buffered += size
+            chip.notify()
+
+    def receive(self, timeout_ms: int) -> tuple[bytes, bytes, int, int] | None:
+        _require(self._active, "NOT_INIT")
+        if not self._chip.poll(self.inbox.__len__, timeout_ms):
+            return None
+        received = self.inbox.popleft()
+        self._buffered -= len(received[1]) + _FRAME_OVERHEAD_BYTES
+        self._chip.now_us += FRAME_US
+        return received
+
+
+def _require(condition: bool, name: str) -> None:
+    if not condition:
+        raise OSError(-12300 - _ERRORS[name], "ESP_ERR_ESPNOW_" + name)

@@ -1,0 +1,29 @@
+"""How far the emulated world departs from the nominal. All figures are assumptions."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Conditions:
+    drift: float = 0.005  # each sleep clock is off by up to this share
+    daily_swing: float = 0.001
+    sleep_noise: float = 0.0001  # standard deviation, per sleep
+    boot_spread_ms: float = 20
+    current_spread: float = 0.15
+    capacity_spread: float = 0.10
+    adc_offset_v: float = 0.020
+    adc_noise_v: float = 0.010
+    attempts: int = 5  # per unicast send
+
+
+FIELD = Conditions()
+IDEAL = Conditions(0, 0, 0, 0, 0, 0, 0, 0)
+BY_NAME = {"field": FIELD, "ideal": IDEAL}
+
+# Code takes time. Both engines charge these, at the board's calls, in place of real run time.
+CLOCK_READ_US = 10
+FRAME_US = 1500  # to build and sign a frame, or to check and parse one
+LIGHT_WAKE_US = 3000
+FLASH_WRITE_US = 45_000  # per 4 kB block
+FLASH_METADATA_US = 5000
+TICK_US = 10_000  # a blocked receive or poll looks once per RTOS tick

@@ -1,0 +1,1 @@
+"""Sensors and meters, emulated at the level of their registers."""

@@ -1,0 +1,32 @@
+"""Virtual time. Each board is a greenlet that runs until it has to wait."""
+
+import heapq
+import itertools
+from collections.abc import Callable
+
+from greenlet import getcurrent
+
+FOR_EVER = 1 << 62
+
+
+class Scheduler:
+    def __init__(self) -> None:
+        self.now_us = 0
+        self.horizon_us = 0  # nothing runs past this; lowering it ends `run` early
+        self.queue: list[tuple[int, int, Callable[[], None]]] = []
+        self.driver = getcurrent()
+        self._order = itertools.count()
+
+    def at(self, time_us: int, action: Callable[[], None]) -> None:
+        heapq.heappush(self.queue, (time_us, next(self._order), action))
+
+    def run(self, until_us: int) -> None:
+        self.driver = getcurrent()
+        self.horizon_us = max(until_us, self.now_us)
+        queue = self.queue
+        while queue and queue[0][0] <= self.horizon_us:
+            time_us, _, action = heapq.heappop(queue)
+            if time_us > self.now_us:
+                self.now_us = time_us
+            action()
+        self.now_us = max(self.now_us, self.horizon_us)

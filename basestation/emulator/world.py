@@ -1,0 +1,78 @@
+"""Boards and the air between them."""
+
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from random import Random
+
+from basestation.emulator.air import Air, Radio
+from basestation.emulator.chip import Chip
+from basestation.emulator.conditions import FIELD, Conditions
+from basestation.emulator.cpython_engine import CPythonEngine
+from basestation.emulator.hardware import Hardware
+from basestation.emulator.micropython_engine import MicroPythonEngine
+from basestation.emulator.scheduler import Scheduler
+from basestation.site.model import Battery, Board, Links
+
+ENGINES: dict[str, type[CPythonEngine] | type[MicroPythonEngine]] = {
+    "cpython": CPythonEngine,
+    "micropython": MicroPythonEngine,
+}
+
+
+class World:
+    """Everything here is the truth, which firmware and controller never see. Close it after use."""
+
+    def __init__(self, seed: int = 0, conditions: Conditions = FIELD, engine: str = "cpython") -> None:
+        self.seed = seed
+        self.conditions = conditions
+        self.engine = ENGINES[engine]
+        self.scheduler = Scheduler()
+        self.air = Air(f"{seed} air")
+        self.boards: dict[str, Hardware] = {}
+        self.on_sample: Callable[[str, float], None] = lambda mote_id, time_s: None
+
+    @property
+    def now_s(self) -> float:
+        return self.scheduler.now_us / 1e6
+
+    def add_board(
+        self, mote_id: str, board: Board, battery: Battery | None, files: Mapping[str, bytes]
+    ) -> Hardware:
+        """The board is off until its chip is given power."""
+        seed = f"{self.seed} {mote_id}"
+        chip = Chip(self.scheduler, board, battery, files, self.conditions, seed)
+        radio = Radio(self.air, chip, mote_id, b"\x02" + Random(seed + " mac").randbytes(5))
+        hardware = self.boards[mote_id] = Hardware(chip, radio)
+        chip.program, chip.on_halt = self.engine(hardware), radio.reset
+        return hardware
+
+    def at(self, time_s: float, action: Callable[[], None]) -> None:
+        self.scheduler.at(round(time_s * 1e6), action)
+
+    def run_until(self, time_s: float) -> None:
+        """Returns sooner if a watched serial port has output."""
+        self.scheduler.run(int(time_s * 1e6) + 1)
+
+    def replay_links(self, trace: Sequence[tuple[float, Links]]) -> None:
+        """Use each table from its time on, in a loop."""
+        span_s = trace[-1][0] * len(trace) / (len(trace) - 1)
+        changes = (
+            (lap * span_s + time_s, links) for lap in itertools.count() for time_s, links in trace
+        )
+
+        def change(links: Links) -> None:
+            self.air.links = links
+            time_s, following = next(changes)
+            self.at(time_s, lambda: change(following))
+
+        change(next(changes)[1])
+
+    def close(self) -> None:
+        for hardware in self.boards.values():
+            hardware.chip.close()
+
+    def __enter__(self) -> "World":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
