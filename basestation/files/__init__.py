@@ -1,0 +1,1 @@
+"""Reads files as people, Windows and spreadsheets really save them."""

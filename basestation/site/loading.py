@@ -1,0 +1,210 @@
+"""From a site file and its tables to a `Site`."""
+
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+from basestation.checks import Problems, Section, identifier
+from basestation.errors import InputError
+from basestation.files.documents import read_toml
+from basestation.files.quantities import seconds
+from basestation.selection.utilities import Distance
+from basestation.sensing.tasks import outputs_of
+from basestation.site import tables, topology
+from basestation.site.equipment import read_equipment
+from basestation.site.model import Floors, Mote, Site
+from basestation.site.profiles import load_battery, load_board
+from basestation.site.utility import Targets, site_utility
+
+FORMAT = 1
+LEAST_PERIOD_S = 5
+_KEYS = (
+    "format name period lifetime check_in channel board battery gateways motes links readings "
+    "revoked gauge current_sensor shunt_ohm sensors tasks utility floors"
+).split()
+T = TypeVar("T")
+
+
+def load_site(
+    path: str | os.PathLike[str],
+    lifetime: str | None = None,
+    battery: str | None = None,
+    *,
+    utility: dict[str, Any] | None = None,
+) -> Site:
+    """Read a site file. The other arguments replace what it says of them.
+
+    Raises InputError, naming every problem that does not hide behind another.
+    """
+    return _Loader(Path(path), lifetime, battery, utility).load()
+
+
+class _Loader:
+    def __init__(
+        self, path: Path, lifetime: str | None, battery: str | None, utility: dict[str, Any] | None
+    ) -> None:
+        self._path = path
+        self._warnings: list[str] = []
+        self._problems = Problems()
+        self._projection = tables.Projection()
+        self._lifetime, self._battery, self._utility = lifetime, battery, utility
+        self._file = file = Section(read_toml(path, self._warnings), str(path))
+        if file.number("format", FORMAT) > FORMAT:
+            raise InputError(f"{path} is in a newer format; upgrade motewise")
+        self._try(lambda: Section(file.values, file.where, _KEYS))
+
+    def load(self) -> Site:
+        file, warnings = self._file, self._warnings
+        times = self._try(self._times)
+        channel = self._try(lambda: file.integer("channel", 1, 1, 11))
+        rows = None
+        if "motes" in file:
+            rows = self._try(lambda: tables.read_motes(self._table("motes"), self._projection, warnings))
+        measured = None
+        if "links" in file:
+            measured = self._try(lambda: tables.read_links(self._table("links"), rows, warnings))
+        if rows is None and (measured is None or "motes" in file):
+            self._problems.raise_any()
+            raise InputError(f"{self._path}: name a table of `motes`, of `links`, or both")
+        if rows is None:
+            rows = dict.fromkeys(measured[0] if measured else (), tables.MoteRow(file.where, None, "", ""))
+        known = rows
+        positions = {mote: row.position for mote, row in rows.items() if row.position}
+        gateways = self._try(lambda: self._gateways(known)) or ()
+        motes = self._try(lambda: self._motes(known, gateways))
+        revoked = self._try(lambda: file.ids("revoked", None, [])) or []
+        worth = self._try(lambda: self._worth(list(known), positions))
+        floors = self._try(lambda: self._floors(list(known), gateways, worth[1] if worth else []))
+        readings = None
+        if "readings" in file:
+            readings = self._try(lambda: tables.read_series(self._table("readings"), known, warnings))
+        name = self._try(lambda: file.text("name", self._path.stem))
+        self._problems.raise_any()
+        assert times and motes and worth and floors and channel and name is not None
+        site = Site(
+            name=name,
+            period_s=times[0],
+            lifetime_s=times[1],
+            check_in_s=times[2],
+            gateways=gateways,
+            motes=motes,
+            links=measured[1] if measured else topology.modelled_links(positions),
+            links_measured=measured is not None,
+            link_trace=measured[2] if measured else (),
+            utility=worth[0],
+            readings=readings,
+            floors=floors,
+            channel=channel,
+            revoked=frozenset(revoked),
+        )
+        self._review(site, worth[1])
+        return replace(site, warnings=tuple(dict.fromkeys(warnings)))
+
+    def _try(self, read: Callable[[], T]) -> T | None:
+        with self._problems.noted():
+            return read()
+        return None
+
+    def _table(self, key: str) -> Path:
+        return self._beside(self._file.text(key))
+
+    def _beside(self, name: str) -> Path:
+        return self._path.parent / name.replace("\\", "/")
+
+    def _times(self) -> tuple[int, float, int]:
+        file = self._file
+        period_s = seconds(file.get("period"), file.at("period"))
+        if not period_s.is_integer() or not LEAST_PERIOD_S <= period_s <= 86_400:
+            raise InputError(f"{file.at('period')}: use whole seconds, from {LEAST_PERIOD_S} s to a day")
+        where = "--lifetime" if self._lifetime else file.at("lifetime")
+        lifetime_s = seconds(self._lifetime or file.get("lifetime"), where)
+        if not period_s <= lifetime_s <= 50 * 365 * 86_400:
+            raise InputError(f"{where}: make it at least one period, and at most 50 years")
+        check_in_s = period_s * max(1, round(3600 / period_s))
+        if "check_in" in file:
+            check_in_s = seconds(file.get("check_in"), file.at("check_in"))
+            if check_in_s % period_s or not 60 <= check_in_s <= 86_400:
+                raise InputError(f"{file.at('check_in')}: use a multiple of the period, from a minute to a day")
+        return int(period_s), lifetime_s, int(check_in_s)
+
+    def _gateways(self, rows: dict[str, tables.MoteRow]) -> tuple[str, ...]:
+        gateways = self._file.ids("gateways", rows)
+        if not gateways or len(gateways) == len(rows):
+            raise InputError(f"{self._file.at('gateways')}: name at least one mote, and not all")
+        return tuple(gateways)
+
+    def _motes(self, rows: dict[str, tables.MoteRow], gateways: tuple[str, ...]) -> dict[str, Mote]:
+        file, folder, warnings = self._file, self._path.parent, self._warnings
+        equipment = self._try(lambda: read_equipment(file, folder, rows, warnings)) or {}
+        gauge = file.text("gauge", choices=("max17048",)) if "gauge" in file else None
+        models = ("ina219", "ina226", "ina228")
+        meter = file.text("current_sensor", choices=models) if "current_sensor" in file else None
+        shunt_ohm = file.number("shunt_ohm", 0.1, 0.001, 10)
+        where = ""  # of the mote being read; a cached profile is named at its first use
+        board_of = cache(lambda name: load_board(name, folder, where, warnings))
+        battery_of = cache(lambda name: load_battery(name, folder, where, warnings))
+        motes = {}
+        for mote_id, row in rows.items():
+            where = row.where if row.board else file.at("board")
+            board = self._try(lambda: board_of(row.board or file.text("board")))  # noqa: B023
+            where = row.where if row.battery else "--battery" if self._battery else file.at("battery")
+            name = "mains" if mote_id in gateways else row.battery or self._battery
+            battery = self._try(lambda: battery_of(name or str(file.get("battery"))))  # noqa: B023
+            sensors, tasks = ((), ()) if mote_id in gateways else equipment.get(mote_id, ((), ()))
+            if board:
+                motes[mote_id] = Mote(mote_id, board, battery, row.position, sensors, tasks, gauge, meter, shunt_ohm)
+        return motes
+
+    def _worth(self, ids: list[str], positions: dict[str, tables.Position]) -> tuple[Any, Targets]:
+        def table(name: str) -> Path:
+            if self._utility is not None:
+                raise InputError("utility: this utility may name no file; give its values instead")
+            return self._beside(name)
+
+        given = self._utility is not None
+        section = Section(self._utility, "utility") if given else Section(self._file.get("utility"), self._file.at("utility"))
+        return site_utility(
+            section,
+            ids,
+            positions,
+            lambda name: tables.read_points(table(name), self._projection, self._warnings),
+            lambda name: tables.read_series(table(name), set(ids), self._warnings),
+        )
+
+    def _floors(self, ids: list[str], gateways: tuple[str, ...], targets: Targets) -> Floors:
+        keys = ("utility", "mote_silence", "target_silence")
+        floors = Section(self._file.get("floors", {}), self._file.at("floors"), keys)
+        silence, where = floors.get("mote_silence", {}), floors.at("mote_silence")
+        if not isinstance(silence, dict):
+            silence = {mote: silence for mote in ids if mote not in gateways}
+        by_mote = {identifier(mote, where, ids): seconds(time, where) for mote, time in silence.items()}
+        by_target: tuple[tuple[frozenset[str], float], ...] = ()
+        if "target_silence" in floors:
+            if not targets:
+                raise InputError(f"{floors.at('target_silence')}: it needs a coverage utility")
+            silence_s = seconds(floors.get("target_silence"), floors.at("target_silence"))
+            by_target = tuple((nodes, silence_s) for _, nodes in targets)
+        return Floors(floors.number("utility", 0), by_mote, by_target)
+
+    def _review(self, site: Site, targets: Targets) -> None:
+        reachable = topology.hops(site.gateways, site.links, site.revoked)
+        cut_off = [mote for mote in site.motes if mote not in reachable and mote not in site.revoked]
+        if cut_off and site.links:
+            self._warnings.append(f"unreachable, and so unused: {tables.some(f'mote {m}' for m in cut_off)}")
+        sensing = {mote.id for mote in site.field_motes if mote.tasks}
+        if site.links_measured:
+            sensing &= reachable.keys()
+        if unseen := [name for name, nodes in targets if not nodes & sensing]:
+            self._warnings.append(f"no usable mote can see these targets: {tables.some(unseen)}")
+        if isinstance(site.utility, Distance) and site.utility(sensing) == float("inf"):
+            raise InputError(f"{self._file.at('utility')}: a penalty of 0 can be reached; set `floor` above 0")
+        for mote in site.field_motes:
+            names = [channel.sensor for task in mote.tasks for *_, channel in outputs_of(mote, task)]
+            if len(set(names)) < len(names):
+                raise InputError(
+                    f"{self._file.at('tasks')}: two tasks of {mote.id!r} give readings of one name; "
+                    "give each task a `name` of its own"
+                )
