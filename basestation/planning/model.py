@@ -1,9 +1,14 @@
 """What the planner is asked, and what it answers."""
 
+import json
+from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
 
 from basestation.site.model import Links, Site
+
+POLICIES = ("plan", "all", "throttle", "greedy")
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,7 @@ class Round:
     sense: frozenset[str]
     parents: Mapping[str, str]  # of every mote that is awake
     utility: float
+    cost_j: Mapping[str, float]
 
 
 @dataclass(frozen=True)
@@ -53,5 +59,47 @@ class Plan:
     value: float  # utility from first_round to end_round
     bound: float | None  # proven upper bound on value, if there is one
     planned_j: Mapping[str, float]  # nominal, everything included, to end_round
+    background_j: Mapping[str, float]  # per round: all that is not in a round's own cost
     prices: Mapping[str, float] = field(default_factory=dict)  # utility per extra joule
     warnings: tuple[str, ...] = ()
+
+    def round_at(self, number: int) -> Round | None:
+        if not self.first_round <= number < self.end_round:
+            return None
+        index = self._cycle.get((number - self.origin_round) % self.cycle_rounds)
+        return None if index is None else self.rounds[index]
+
+    def counts(self, first: int = 0, end: int | None = None) -> Counter[int]:
+        """How often each of `rounds` runs from site round `first` up to `end`."""
+        first = max(first, self.first_round) - self.origin_round
+        end = min(self.end_round if end is None else end, self.end_round) - self.origin_round
+        counts: Counter[int] = Counter()
+        for position, index in self._cycle.items() if first < end else ():
+            counts[index] += (end - 1 - position) // self.cycle_rounds
+            counts[index] -= (first - 1 - position) // self.cycle_rounds
+        return +counts
+
+    def value_between(self, first: int = 0, end: int | None = None) -> float:
+        return sum(self.rounds[index].utility * n for index, n in self.counts(first, end).items())
+
+    def spend_j(self, first: int = 0, end: int | None = None) -> dict[str, float]:
+        rounds = min(self.end_round if end is None else end, self.end_round) - max(first, self.first_round)
+        spend = {mote: max(rounds, 0) * each for mote, each in self.background_j.items()}
+        for index, count in self.counts(first, end).items():
+            for mote, cost_j in self.rounds[index].cost_j.items():
+                spend[mote] += count * cost_j
+        return spend
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self), default=sorted)
+
+    @classmethod
+    def from_json(cls, text: str) -> "Plan":
+        values = json.loads(text)
+        values["rounds"] = tuple(Round(**r | {"sense": frozenset(r["sense"])}) for r in values["rounds"])
+        values["stretches"] = tuple(Stretch(**stretch) for stretch in values["stretches"])
+        return cls(**values | {"warnings": tuple(values["warnings"])})
+
+    @cached_property
+    def _cycle(self) -> dict[int, int]:
+        return {s.offset + turn * s.stride: s.round for s in self.stretches for turn in range(s.count)}

@@ -55,6 +55,12 @@ class Program:
             self._highs.changeColIntegrality(variable, highspy.HighsVarType.kInteger)
             self._integral = True
 
+    def relax(self) -> None:
+        """Let every variable take fractions."""
+        for variable in range(self.variables):
+            self._highs.changeColIntegrality(variable, highspy.HighsVarType.kContinuous)
+        self._integral = False
+
     def set_gains(self, gains: Terms) -> None:
         self._highs.changeColsCost(*_arrays(gains))
 

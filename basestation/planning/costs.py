@@ -1,0 +1,233 @@
+"""What the firmware's activities cost, from a board's profile and the quality of its links.
+
+Durations of code are estimates, checked against the emulator's meters and not on hardware.
+"""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from basestation.planning.network import Hop, Network, Tree
+from basestation.selection.program import Vector
+from basestation.sensing.tasks import sensing_cost
+from basestation.site import topology
+from basestation.site.model import Links, Mote, Site
+from protocol import frames, timing
+from protocol.parcels import OVERHEAD_BYTES
+from protocol.reports import RECORDS_HEADER_BYTES
+
+ATTEMPTS = 5  # that the radio makes of one send
+WORST_CURRENT = 1.15  # a first plan survives a board and a battery this far from nominal
+WORST_CAPACITY = 0.90
+_PARENTS_CONSIDERED = 10
+_FRAME_MS = 1.5  # of code, to send or to receive one
+_POLL_MS = 5.0  # the mean delay of a blocked receive
+_WAKE_CPU_MS = 7.0
+_UPLOAD_BYTES, _NOTICE_BYTES = 21, 35
+_CLOCK_GAP_PPM = 100  # the mean wait for a partner, per time since the two last met
+_MUSTER_FRAMES_EACH = 0.6  # health reports and acknowledgements, per mote served
+_FORMING_MUSTERS = 7
+
+
+def volts(mote: Mote) -> float:
+    return mote.battery.nominal_v if mote.battery else 3.3
+
+
+def usable_share(mote: Mote) -> float:
+    """Of a full battery, above the voltage at which the mote stops."""
+    assert mote.battery
+    shares, curve_v = np.transpose(mote.battery.curve)
+    return 1 - float(np.interp(mote.battery.floor_v, curve_v, shares))
+
+
+def first_budget_j(mote: Mote) -> float:
+    if mote.battery is None:
+        return math.inf
+    return mote.battery.energy_j * usable_share(mote) * WORST_CAPACITY / WORST_CURRENT
+
+
+def airtime_ms(size: float) -> float:
+    return 0.192 + 0.008 * (43 + size)
+
+
+@dataclass(frozen=True)
+class Exchange:
+    """Expected figures of one upload and its reply."""
+
+    child_ms: float
+    parent_ms: float
+    child_attempts: float
+    parent_attempts: float
+
+
+@lru_cache(maxsize=65_536)
+def exchange(up: float, down: float) -> Exchange:
+    unacknowledged = 1 - up * down
+    chances = [unacknowledged**attempt for attempt in range(ATTEMPTS)]
+    # Each attempt: a back-off that doubles, the frame, and the wait for its ACK.
+    send_ms = _FRAME_MS + sum(chance * (0.32 * 2**n + 1.4) for n, chance in enumerate(chances))
+    replies = 1 + unacknowledged**ATTEMPTS
+    arrives = 1 - (1 - up) ** ATTEMPTS
+    tries = 1 / (arrives * (1 - (1 - down) ** (ATTEMPTS * replies)))
+    answer_ms = 2 * (_POLL_MS + _FRAME_MS) + send_ms / 2
+    child_ms = tries * send_ms + answer_ms + (tries - 1) * timing.REPLY_WAIT_MS * 0.8
+    parent_ms = max(timing.SLOT_MS, child_ms - answer_ms + replies * send_ms)
+    return Exchange(child_ms, parent_ms, tries * sum(chances), tries * arrives * replies * sum(chances))
+
+
+class Costs:
+    """`network` has the costs of a round; the rest is what a mote pays besides."""
+
+    def __init__(self, site: Site, links: Links, absent: Collection[str]) -> None:
+        self.site = site
+        self._links = links
+        depth = topology.hops(site.gateways, links, {*absent, *site.revoked})
+        ids = [*site.gateways, *(mote.id for mote in site.field_motes if mote.id in depth)]
+        self.motes = motes = [site.motes[mote] for mote in ids]
+        self._listen_w = [mote.board.listen_ma * volts(mote) / 1000 for mote in motes]
+        sensing = [sensing_cost(mote) for mote in motes]
+        header = OVERHEAD_BYTES + RECORDS_HEADER_BYTES
+        self.network = Network(
+            ids=ids,
+            gateways=len(site.gateways),
+            utility=site.utility,
+            hops=self._hops(ids, depth),
+            wake_j=[self._wake_j(mote) for mote in motes],
+            sense_j=[_joules(m, m.board.cpu_ma, c.duration_ms) for m, c in zip(motes, sensing, strict=True)],
+            report_bytes=[c.record_bytes + header * math.ceil(c.record_bytes / 200) for c in sensing],
+            most_hops=timing.MAX_HOPS,
+        )
+        self.muster_tree = self.network.shortest_paths(self._muster_length)
+        self._muster_j = self._musters()
+
+    def background_j(self) -> Vector:
+        """Per round: deep sleep, and a share of a muster."""
+        site = self.site
+        sleep_j = [_joules(mote, mote.board.deep_sleep_ma, 1000 * site.period_s) for mote in self.motes]
+        guard_ms = (timing.LEARNT_PPM + 50) * site.check_in_s / 1000
+        beside_gateway = [self.muster_tree.get(n, 0) < self.network.gateways for n in range(len(self.motes))]
+        guard_j = np.where(beside_gateway, 0, guard_ms) * self._listen_w / 1000
+        boot_j = [mote.board.boot_mc * volts(mote) / 1000 for mote in self.motes]
+        return np.asarray(sleep_j + (self._muster_j + guard_j + boot_j) * site.period_s / site.check_in_s)
+
+    def forming_j(self) -> Vector:
+        return np.asarray(_FORMING_MUSTERS * self._muster_j + 4 * np.array(self._listen_w))
+
+    def delivery_j(self, frames_each: float = 3) -> Vector:
+        """Sending everyone a new schedule, with one more muster for those who missed it."""
+        frames_j = np.zeros(len(self.motes))
+        for mote, served in self._served().items():
+            parent = self.muster_tree[mote]
+            hop = self.network.hops[mote][parent]
+            frames_j[mote] += frames_each * served * hop.child_j
+            frames_j[parent] += frames_each * served * hop.parent_j * 1.5
+        return np.asarray(frames_j + self._muster_j)
+
+    def resume_j(self, asleep_rounds: float, parents: Tree) -> Vector:
+        """The cost of a round after a longer sleep than one period, beyond the round's own."""
+        extra = np.zeros(len(self.motes))
+        gap_ms = _CLOCK_GAP_PPM * asleep_rounds * self.site.period_s / 1000
+        for mote, parent in parents.items():
+            extra[mote] += self._sleep_j(self.motes[mote], asleep_rounds) - self._sleep_j(self.motes[mote], 1)
+            if parent >= self.network.gateways:
+                extra[mote] += 2 * gap_ms * self._listen_w[mote] / 1000
+                extra[parent] += gap_ms * self._listen_w[parent] / 1000
+        return extra
+
+    def _sleep_j(self, mote: Mote, rounds: float) -> float:
+        """Above deep sleep's current: a light sleep or a boot, whichever is less."""
+        board = mote.board
+        light_mc = (board.light_sleep_ma - board.deep_sleep_ma) * rounds * self.site.period_s
+        return min(light_mc, board.boot_mc) * volts(mote) / 1000
+
+    def _wake_j(self, mote: Mote) -> float:
+        board = mote.board
+        radio_j = _joules(mote, board.listen_ma, board.radio_start_ms + _FRAME_MS)
+        beacon_j = _joules(mote, board.send_ma, airtime_ms(_NOTICE_BYTES))
+        return self._sleep_j(mote, 1) + _joules(mote, board.cpu_ma, _WAKE_CPU_MS) + radio_j + beacon_j
+
+    def _exchange(self, child: str, parent: str) -> Exchange:
+        return exchange(self._links[child, parent], self._links[parent, child])
+
+    def _hops(self, ids: list[str], depth: Mapping[str, int]) -> list[dict[int, Hop]]:
+        number = {mote: place for place, mote in enumerate(ids)}
+        options = defaultdict(list)
+        for child, parent in topology.usable(self._links):
+            if child in number and parent in number and depth[child]:
+                options[child].append((self._exchange(child, parent).child_ms, parent))
+        hops = []
+        for child in ids:
+            ranked = [parent for _, parent in sorted(options[child])]
+            nearer = [parent for parent in ranked if depth[parent] < depth[child]]
+            kept = dict.fromkeys(ranked[:_PARENTS_CONSIDERED] + nearer[:3])
+            hops.append({number[p]: self._hop(child, p, depth[p] == 0) for p in kept})
+        return hops
+
+    def _hop(self, child_id: str, parent_id: str, to_gateway: bool) -> Hop:
+        child, parent = self.site.motes[child_id], self.site.motes[parent_id]
+        talk = self._exchange(child_id, parent_id)
+        # Clocks differ after a period's sleep, and the earlier of the two waits.
+        wait_ms = 0 if to_gateway else timing.LEAD_MS / 2 + _CLOCK_GAP_PPM * self.site.period_s / 1000
+        child_j = _joules(child, child.board.listen_ma, talk.child_ms)
+        child_j += _joules(child, _on_air_ma(child), talk.child_attempts * airtime_ms(_UPLOAD_BYTES))
+        parent_j = _joules(parent, parent.board.listen_ma, talk.parent_ms)
+        parent_j += _joules(parent, _on_air_ma(parent), talk.parent_attempts * airtime_ms(_NOTICE_BYTES))
+        byte_ms = 0.008 * talk.child_attempts
+        return Hop(
+            child_j + _joules(child, child.board.listen_ma, wait_ms),
+            parent_j + _joules(parent, parent.board.listen_ma, 2 * wait_ms),
+            _joules(child, child.board.send_ma, byte_ms) + child_j / frames.UPLOAD_ROOM / 2,
+            _joules(parent, parent.board.listen_ma, byte_ms) + parent_j / frames.UPLOAD_ROOM / 2,
+        )
+
+    def _muster_length(self, child: int, parent: int) -> float:
+        """A muster's hop must not fail, so a poor link counts for much more than its time."""
+        talk = self._exchange(self.motes[child].id, self.motes[parent].id)
+        mains = self.motes[parent].battery is None and parent >= self.network.gateways
+        return (0.7 if mains else 1) + (talk.child_ms / 45) ** 3
+
+    def _served(self) -> Counter[int]:
+        served: Counter[int] = Counter()
+        for mote in self.muster_tree:
+            while mote in self.muster_tree:
+                served[mote] += 1
+                mote = self.muster_tree[mote]
+        return served
+
+    def _musters(self) -> Vector:
+        """One muster, without its boot and guard time."""
+        tree, served = self.muster_tree, self._served()
+        height = heights(tree)
+        cost = np.zeros(len(self.motes))
+        for mote, parent in tree.items():
+            board = self.motes[mote].board
+            awake_ms = 2 * board.radio_start_ms + (1.4 + 1.3 * height[mote]) * timing.STEP_MS
+            beacons_j = _joules(self.motes[mote], board.send_ma, timing.BEACONS * airtime_ms(_NOTICE_BYTES))
+            hop, exchanges = self.network.hops[mote][parent], 2 + _MUSTER_FRAMES_EACH * served[mote]
+            cost[mote] += awake_ms * self._listen_w[mote] / 1000 + beacons_j
+            cost[mote] += exchanges * (hop.child_j + 100 * hop.child_byte_j)
+            cost[parent] += exchanges * hop.parent_j / 2
+        return cost
+
+
+def heights(parents: Mapping[int, int]) -> Counter[int]:
+    """The most hops below each mote."""
+    height: Counter[int] = Counter()
+    for mote in parents:
+        below = 0
+        while mote in parents:
+            mote, below = parents[mote], below + 1
+            height[mote] = max(height[mote], below)
+    return height
+
+
+def _on_air_ma(mote: Mote) -> float:
+    return mote.board.send_ma - mote.board.listen_ma
+
+
+def _joules(mote: Mote, current_ma: float, duration_ms: float) -> float:
+    return current_ma * duration_ms * volts(mote) / 1e6

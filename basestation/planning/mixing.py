@@ -1,0 +1,96 @@
+"""The best mix of rounds within every battery, by column generation."""
+
+import math
+
+import numpy as np
+
+from basestation.planning.network import Column, Network
+from basestation.planning.search import best_round
+from basestation.selection.program import Program, Vector
+
+_SMOOTHING = (0.8, 0.5, 0.0)  # of the LP's prices, which swing wildly while columns are few
+
+
+class Mixer:
+    """The LP: maximise the sum of count x utility, within `budget_j` and `rounds`."""
+
+    def __init__(self, network: Network, budget_j: Vector, rounds: float, least_utility: float = 0.0) -> None:
+        self.network = network
+        self.columns: list[Column] = []
+        self.counts = np.zeros(0)
+        self.value = 0.0
+        self._least_utility = least_utility
+        self._limited = np.isfinite(budget_j)
+        self._scale_j = np.where(self._limited, np.maximum(budget_j, 1e-9), math.inf)
+        self._rounds = rounds
+        # The LP sees each budget as 1, and the best possible round as worth 1.
+        self._unit = network.utility(network.names(network.sensors)) or 1.0
+        self._program = Program()
+        self._seen: set[tuple[frozenset[int], frozenset[tuple[int, int]]]] = set()
+        for _ in range(len(budget_j) + 1):
+            self._program.row({})
+        # With a floor, an empty round is worse than any trade of utility could make up for.
+        self._bonus = 1000.0 if least_utility else 0.0
+        self.limit(budget_j, rounds)
+        self.prices = self._centre = np.zeros(len(budget_j))
+        self._round_price = 0.0
+
+    def limit(self, budget_j: Vector, rounds: float) -> None:
+        for mote in np.flatnonzero(self._limited).tolist():
+            self._program.limit_row(mote, -math.inf, max(budget_j[mote], 0) / self._scale_j[mote])
+        self._program.limit_row(len(budget_j), -math.inf, rounds)
+
+    def add(self, column: Column) -> bool:
+        key = (column.sense, frozenset(column.parents.items()))
+        if key in self._seen or column.utility < self._least_utility:
+            return False
+        self._seen.add(key)
+        self.columns.append(column)
+        shares = column.cost_j / self._scale_j
+        rows = {int(mote): shares[mote] for mote in np.flatnonzero(shares)} | {len(shares): 1.0}
+        self._program.variable(column.utility / self._unit + self._bonus, rows=rows)
+        return True
+
+    def seed(self, steps: int) -> None:
+        """A varied first stock: each round raises the prices of the motes that it overworks."""
+        each_j = self._scale_j / self._rounds
+        prices = 0.3 * self._unit / len(each_j) / each_j
+        for step in range(steps):
+            column = best_round(self.network, self._positive(prices), self._least_utility)
+            if column is None:
+                return
+            self.add(column)
+            worth_it = column.utility > prices @ column.cost_j or self._least_utility > 0
+            pressure = np.minimum(worth_it * column.cost_j / each_j - 1, 4)
+            prices = prices * np.exp(pressure * 0.35 / math.sqrt(1 + step / 4))
+            self._centre = 0.8 * self._centre + 0.2 * prices
+
+    def improve(self, steps: int) -> None:
+        """Solve, adding rounds that the prices call for until none is found or steps run out."""
+        self._solve()
+        for _ in range(steps):
+            for weight in _SMOOTHING:
+                prices = weight * self._centre + (1 - weight) * self.prices
+                column = best_round(self.network, self._positive(prices), self._least_utility)
+                if column and self._profit(column) > 1e-9 * self._unit and self.add(column):
+                    self._centre = prices
+                    break
+            else:
+                return
+            self._solve()
+
+    def _profit(self, column: Column) -> float:
+        return float(column.utility + self._bonus * self._unit - self.prices @ column.cost_j - self._round_price)
+
+    def _positive(self, prices: Vector) -> Vector:
+        """Spare energy is still not to be wasted: among equal rounds, take the cheaper."""
+        return np.asarray(prices + 1e-9 * self._unit / np.minimum(self._scale_j, 1e6))
+
+    def _solve(self) -> None:
+        if self.columns:
+            outcome = self._program.solve(presolve="off")
+            assert outcome.x is not None, "running no round at all is always feasible"
+            self.counts = outcome.x
+            self.value = float(outcome.x @ [column.utility for column in self.columns])
+            duals = np.abs(outcome.duals) * self._unit
+            self.prices, self._round_price = duals[:-1] / self._scale_j, float(duals[-1])

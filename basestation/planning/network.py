@@ -1,0 +1,107 @@
+"""A site reduced to numbers: what each part of a round costs each mote, in joules."""
+
+import heapq
+import math
+from collections.abc import Callable, Iterable, Mapping, Set
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from basestation.selection.program import Vector
+from basestation.selection.utilities import Utility
+
+Tree = dict[int, int]
+"""Each awake mote's parent."""
+
+
+class Hop(NamedTuple):
+    child_j: float  # for the exchange, whatever it carries
+    parent_j: float
+    child_byte_j: float
+    parent_byte_j: float
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A round, by mote number."""
+
+    sense: frozenset[int]
+    parents: Tree
+    utility: float
+    cost_j: Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Motes are numbered from 0, gateways first."""
+
+    ids: list[str]
+    gateways: int
+    utility: Utility
+    hops: list[dict[int, Hop]]  # by child, then by parent
+    wake_j: list[float]
+    sense_j: list[float]
+    report_bytes: list[float]  # 0: the mote has no sensors
+    most_hops: int
+
+    @cached_property
+    def children(self) -> list[list[int]]:
+        children: list[list[int]] = [[] for _ in self.ids]
+        for child, hops in enumerate(self.hops):
+            for parent in hops:
+                children[parent].append(child)
+        return children
+
+    @cached_property
+    def sensors(self) -> list[int]:
+        """The motes whose readings can be worth something."""
+        useful = set(self.utility.nodes)
+        return [n for n, name in enumerate(self.ids) if self.report_bytes[n] and name in useful]
+
+    def names(self, motes: Iterable[int]) -> frozenset[str]:
+        return frozenset(self.ids[mote] for mote in motes)
+
+    def column(self, sense: Set[int], routes: Mapping[int, int]) -> Column:
+        """The round in which `sense` report along `routes`; motes that carry nothing sleep."""
+        cost = [0.0] * len(self.ids)
+        parents: Tree = {}
+        for source in sorted(sense):
+            cost[source] += self.sense_j[source]
+            mote, size = source, self.report_bytes[source]
+            while mote >= self.gateways:
+                parent = routes[mote]
+                hop = self.hops[mote][parent]
+                if mote not in parents:
+                    parents[mote] = parent
+                    cost[mote] += self.wake_j[mote] + hop.child_j
+                    cost[parent] += hop.parent_j
+                cost[mote] += size * hop.child_byte_j
+                cost[parent] += size * hop.parent_byte_j
+                mote = parent
+        return Column(frozenset(sense), parents, self.utility(self.names(sense)), np.array(cost))
+
+    def shortest_paths(self, length: Callable[[int, int], float]) -> Tree:
+        """`length(child, parent)` is infinite where a hop may not be used."""
+        routes: Tree = {}
+        best = dict.fromkeys(range(self.gateways), 0.0)
+        queue = [(0.0, 0, gateway) for gateway in best]
+        while queue:
+            distance, depth, parent = heapq.heappop(queue)
+            if distance > best[parent] or depth >= self.most_hops:
+                continue
+            for child in self.children[parent]:
+                through = distance + length(child, parent)
+                if through < best.get(child, math.inf):
+                    best[child], routes[child] = through, parent
+                    heapq.heappush(queue, (through, depth + 1, child))
+        return routes
+
+    def priced_paths(self, prices: Vector) -> Tree:
+        def length(child: int, parent: int) -> float:
+            hop, size = self.hops[child][parent], max(self.report_bytes[child], 1)
+            own_j = self.wake_j[child] + hop.child_j + size * hop.child_byte_j
+            return float(prices[child] * own_j + prices[parent] * (hop.parent_j + size * hop.parent_byte_j))
+
+        return self.shortest_paths(length)

@@ -1,0 +1,114 @@
+"""What people do today, done with care: the policies that the planner is measured against."""
+
+import math
+
+import numpy as np
+
+from basestation.planning.costs import Costs
+from basestation.planning.layout import Cycle, Filling, affordable, start_j
+from basestation.planning.network import Column, Network, Tree
+from basestation.planning.search import spanning_round
+from basestation.selection.program import Vector
+
+_REBALANCINGS = 30
+_CUT_OFFS = np.geomspace(0.003, 3, 13)
+
+
+def everyone(network: Network, budget_j: Vector) -> Column:
+    """All motes report, on the tree found that is kindest to the battery that empties first."""
+    budget_j = np.maximum(budget_j, 1e-9)
+    prices, best = 1 / np.minimum(budget_j, 1e9), None
+    for _ in range(_REBALANCINGS if len(budget_j) < 200 else 3):
+        column = spanning_round(network, prices, network.sensors)
+        strain = column.cost_j / budget_j
+        if best is None or strain.max() < (best.cost_j / budget_j).max():
+            best = column
+        prices = prices * np.exp(strain / (strain.max() or 1))
+    assert best
+    return best
+
+
+def least_interval(costs: Costs, column: Column, budget_j: Vector, rounds: int) -> int | None:
+    """The smallest k for which running `column` every k-th round lasts."""
+    muster_rounds = costs.site.check_in_s / costs.site.period_s
+    for interval in range(1, min(rounds, 65_535) + 1):
+        turns = math.ceil(rounds / interval)
+        if affordable(turns * column.cost_j, budget_j):
+            each_j = column.cost_j + interval_j(costs, column, min(interval, muster_rounds))
+            if affordable(turns * each_j, budget_j):
+                return interval
+    return None
+
+
+def interval_j(costs: Costs, column: Column, interval: float) -> Vector:
+    return costs.resume_j(interval, column.parents) * (interval > 1)
+
+
+def greedy(costs: Costs, cycle: Cycle, budget_j: Vector) -> Filling:
+    """Each spell takes motes by utility per share of remaining energy, down to a cut-off.
+
+    The cut-off paces the batteries, and the best of a range is used, as a careful user would.
+    """
+    fillings = (_greedy(costs, cycle, budget_j, cut_off) for cut_off in _CUT_OFFS)
+    return max(fillings, key=lambda filling: sum(s.repeats * n * c.utility for s, c, n in filling))
+
+
+def _greedy(costs: Costs, cycle: Cycle, budget_j: Vector, cut_off: float) -> Filling:
+    network, left_j, rounds = costs.network, budget_j.copy(), cycle.rounds
+    ceiling = network.utility(network.names(network.sensors))
+    filling: Filling = []
+    for spell in cycle.spells:
+        turns = spell.repeats * spell.room
+        # A price of 1 is a mote's fair share of what it has left, for one round.
+        prices = rounds / np.maximum(left_j, 1e-12)
+        routes = network.priced_paths(prices + 1e-12)
+        column = _greedy_set(network, routes, prices * cut_off * ceiling / len(prices))
+        rounds -= turns
+        if column.sense:
+            spare_j = left_j - spell.repeats * start_j(costs, spell, column)
+            awake = column.cost_j > 0
+            length = int(min(spell.room, (spare_j[awake] / column.cost_j[awake]).min() / spell.repeats))
+            if length > 0:
+                filling.append((spell, column, length))
+                left_j = spare_j - spell.repeats * length * column.cost_j
+    return filling
+
+
+def _greedy_set(network: Network, routes: Tree, prices: Vector) -> Column:
+    """Add by gain per price, and keep the stage at which utility most exceeds price."""
+    open_ = [mote for mote in network.sensors if mote in routes]
+    number = {network.ids[mote]: mote for mote in open_}
+    groups = [[number[m] for m in b] for b in network.utility.bundles() if b <= number.keys()]
+    # Waking a mote is paid once; carrying a reading is paid by each source.
+    paths = np.zeros((len(network.ids), len(network.ids)))
+    carriage = np.zeros(len(network.ids))
+    for source in open_:
+        mote = source
+        while mote in routes:
+            parent = routes[mote]
+            hop = network.hops[mote][parent]
+            paths[source, mote] = prices[mote] * (network.wake_j[mote] + hop.child_j) + prices[parent] * hop.parent_j
+            carriage[source] += prices[mote] * hop.child_byte_j + prices[parent] * hop.parent_byte_j
+            mote = parent
+    carriage = carriage * network.report_bytes + prices * network.sense_j + 1e-300
+    ceiling = network.utility(network.names(open_))
+    sense: list[int] = []
+    best: tuple[float, list[int]] = (0.0, [])
+    value = paid = 0.0
+    while open_ and value < ceiling and ceiling - paid > best[0]:
+        chosen = network.names(sense)
+        price = paths[open_].sum(axis=1) + carriage[open_]
+        ratios = network.utility.gains(chosen, [network.ids[mote] for mote in open_]) / price
+        place = np.lexsort((price, -ratios))[0]
+        options = [(ratios[place], price[place], [open_[place]])]
+        for group in groups:
+            if rest := sorted(set(group).difference(sense)):
+                total = paths[rest].max(axis=0).sum() + carriage[rest].sum()
+                options.append(((network.utility(chosen | network.names(rest)) - value) / total, total, rest))
+        _, total, added = max(options, key=lambda option: option[0])
+        sense, paid = sense + added, paid + total
+        open_ = [mote for mote in open_ if mote not in added]
+        paths[:, paths[added].max(axis=0) > 0] = 0
+        value = network.utility(network.names(sense))
+        best = max(best, (value - paid, sense))
+    return network.column(set(best[1]), routes)

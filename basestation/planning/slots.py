@@ -1,0 +1,78 @@
+"""Time slots within a round, and each mote's duties under a plan."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from basestation.planning.model import Plan, Round
+from basestation.sensing.tasks import sensing_cost
+from basestation.site.model import Site
+from protocol import frames, timing
+from protocol.schedule import Duty
+
+_REPORT_HEADER_BYTES = 23
+_SLACK_MS = 20
+
+
+class Slot(NamedTuple):
+    children: int
+    height: int
+    listen_ms: int
+    send_ms: int
+
+
+def round_slots(site: Site, round_: Round) -> dict[str, Slot]:
+    """A relay's children take turns just before its own turn, so that it listens only once."""
+    children = defaultdict(list)
+    for mote, parent in sorted(round_.parents.items()):
+        children[parent].append(mote)
+    costs = {mote: sensing_cost(site.motes[mote]) for mote in round_.sense}
+    size: dict[str, int] = {}
+    height: dict[str, int] = {}
+
+    def measure(mote: str) -> None:
+        for child in children[mote]:
+            measure(child)
+        own = costs[mote].record_bytes + _REPORT_HEADER_BYTES if mote in costs else 0
+        size[mote] = own + sum(size[child] for child in children[mote])
+        height[mote] = max((height[child] + 1 for child in children[mote]), default=0)
+
+    slots: dict[str, Slot] = {}
+
+    def place(mote: str, send_ms: int) -> int:
+        """Returns the earliest time in the branch."""
+        listen_ms = earliest_ms = send_ms
+        # Leaves go first; relays, which are more often late, go last.
+        for child in sorted(children[mote], key=lambda child: -height[child]):
+            listen_ms -= timing.SLOT_MS * math.ceil(size[child] / (frames.UPLOAD_ROOM * 0.85))
+            branch_ms = place(child, listen_ms)
+            earliest_ms = min(earliest_ms, branch_ms)
+            if mote in site.gateways:
+                listen_ms = branch_ms - timing.SLOT_MS  # a gateway listens for free
+        if mote not in site.gateways:
+            slots[mote] = Slot(len(children[mote]), height[mote], listen_ms, send_ms)
+        return earliest_ms
+
+    earliest_ms = 0
+    for gateway in site.gateways:
+        measure(gateway)
+        earliest_ms = place(gateway, earliest_ms)
+    ready_ms = max((cost.duration_ms for cost in costs.values()), default=0) + _SLACK_MS
+    ready_ms += max((site.motes[mote].board.radio_start_ms for mote in slots), default=0)
+    shift_ms = math.ceil(ready_ms) + timing.LEAD_MS - earliest_ms
+    return {
+        mote: slot._replace(listen_ms=slot.listen_ms + shift_ms, send_ms=slot.send_ms + shift_ms)
+        for mote, slot in slots.items()
+    }
+
+
+def duties(site: Site, plan: Plan, addresses: Mapping[str, int]) -> dict[str, list[Duty]]:
+    slots = [round_slots(site, round_) for round_ in plan.rounds]
+    by_mote = defaultdict(list)
+    for stretch in plan.stretches:
+        round_ = plan.rounds[stretch.round]
+        for mote, slot in slots[stretch.round].items():
+            turns = (stretch.offset, stretch.count, stretch.stride)
+            by_mote[mote].append(Duty(*turns, mote in round_.sense, addresses[round_.parents[mote]], *slot))
+    return by_mote
