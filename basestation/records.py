@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 
 class Reading(NamedTuple):
-    """Unique by (mote, time_s, sensor, index). The same one may be handed over twice."""
+    """Unique by (mote, time_s, sensor, place). The same one may be handed over twice."""
 
     time_s: float  # the start of the round
     round: int
@@ -13,7 +13,7 @@ class Reading(NamedTuple):
     sensor: str  # such as temperature, or vibration.rms
     value: float | None  # None with a fault
     unit: str  # as in SenML: Cel, %RH, lx, Pa, V
-    index: int = 0  # place in a raw burst
+    place: int = 0  # in a raw burst
     offset_s: float = 0.0  # of this sample after time_s
     uncertainty_s: float = 0.0
     fault: str | None = None
@@ -33,12 +33,12 @@ class EnergySample(NamedTuple):
 
 
 class RoundResult(NamedTuple):
-    """Unique by round. A later one, after late readings, replaces an earlier one."""
+    """The controller gives what was planned; the store works out what has been delivered."""
 
     round: int
     time_s: float
     planned: float
-    delivered: float
+    delivered: float = 0.0
 
 
 class Event(NamedTuple):
@@ -97,8 +97,6 @@ class NetworkStatus:
     time_s: float | None  # None until a gateway has answered
     round: int
     rounds: int
-    planned: float  # utility so far
-    delivered: float
     motes: tuple[MoteStatus, ...]
     gateways: dict[str, bool]  # by id: is it answering?
     refused: int = 0  # parcels and frames that the base station and gateways turned away

@@ -74,9 +74,8 @@ class Plan:
         first = max(first, self.first_round) - self.origin_round
         end = min(self.end_round if end is None else end, self.end_round) - self.origin_round
         counts: Counter[int] = Counter()
-        for position, index in self._cycle.items() if first < end else ():
-            counts[index] += (end - 1 - position) // self.cycle_rounds
-            counts[index] -= (first - 1 - position) // self.cycle_rounds
+        for stretch in self.stretches if first < end else ():
+            counts[stretch.round] += self._turns_before(stretch, end) - self._turns_before(stretch, first)
         return +counts
 
     def value_between(self, first: int = 0, end: int | None = None) -> float:
@@ -99,6 +98,10 @@ class Plan:
         values["rounds"] = tuple(Round(**r | {"sense": frozenset(r["sense"])}) for r in values["rounds"])
         values["stretches"] = tuple(Stretch(**stretch) for stretch in values["stretches"])
         return cls(**values | {"warnings": tuple(values["warnings"])})
+
+    def _turns_before(self, stretch: Stretch, position: int) -> int:
+        cycles, rest = divmod(position, self.cycle_rounds)
+        return cycles * stretch.count + min(max(-((stretch.offset - rest) // stretch.stride), 0), stretch.count)
 
     @cached_property
     def _cycle(self) -> dict[int, int]:

@@ -1,0 +1,136 @@
+"""Writes the mail for a muster: acknowledgements, schedules and updates."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from basestation.control.memory import Memory
+from basestation.planning.slots import duties
+from basestation.records import Delivery
+from basestation.sensing.tasks import encode_tasks
+from protocol import host, mail, updates
+from protocol.parcels import MAX_COUNTER, seal_mail
+from protocol.schedule import NO_PARENT, Schedule
+
+_UPDATE_CHUNKS = 40  # per mote and muster
+
+
+class Mailer:
+    """A session's number is in the database before it seals anything, so no nonce is reused."""
+
+    def __init__(self, memory: Memory) -> None:
+        self.update = b""
+        self.stale = True  # must the schedules be written again?
+        self._memory = memory
+        self._session = 0
+        self._counters: dict[str, int] = defaultdict(int)
+        self._known_macs = 0
+
+    def propose_session(self, now_s: float) -> None:
+        progress = self._memory.progress
+        progress.mail_session = max(progress.mail_session + 1, int(now_s))
+        self._memory.changed.add("progress")
+
+    def session_stored(self, session: int) -> None:
+        if session != self._session:
+            self._session = session
+            self._counters.clear()
+
+    def schedule_state(self, mote: str) -> Delivery:
+        ledger = self._memory.ledgers[mote]
+        if not ledger.schedule:
+            return "none"
+        if ledger.health.get("schedule_version") == ledger.schedule_version:
+            return "applied"
+        return "expired" if ledger.lost else "pending"
+
+    def update_state(self, mote: str) -> Delivery:
+        health = self._memory.ledgers[mote].health
+        if not self.update or not health:
+            return "none"
+        version = updates.bundle_version(self.update)
+        if (health["update_state"], health["update_version"]) == (updates.ROLLED_BACK, version):
+            return "rolled back"
+        settled = health["running_version"] == version and health["update_state"] != updates.ON_TRIAL
+        return "applied" if settled else "pending"
+
+    def write_schedules(self, now_s: float) -> None:
+        memory, site = self._memory, self._memory.site
+        macs = memory.progress.gateway_macs | {mote: ledger.mac for mote, ledger in memory.ledgers.items() if ledger.mac}
+        if not memory.plans or not (self.stale or len(macs) != self._known_macs):
+            return
+        self.stale, self._known_macs = False, len(macs)
+        plan, addresses = memory.plans[-1], memory.keyring.addresses
+        if not plan.background_j.keys() <= site.motes.keys():
+            return  # the site has lost motes, and a new plan is on its way
+        by_address = {addresses[mote]: bytes.fromhex(mac) for mote, mac in macs.items()}
+        all_duties = duties(site, plan, addresses)
+        revoked = sorted(addresses[mote] for mote in site.revoked if mote in addresses)[:255]
+        for mote in site.field_motes:
+            parent, level = plan.muster_parents.get(mote.id), 0
+            ancestor = parent
+            while ancestor in plan.muster_parents:
+                ancestor, level = plan.muster_parents[ancestor], level + 1
+            advised = addresses[parent] if parent else NO_PARENT
+            its_duties = all_duties.get(mote.id, [])
+            parents = {advised, *(duty.parent for duty in its_duties)}
+            times = map(memory.start_of, (plan.origin_round, plan.first_round, plan.end_round))
+            origin_s, from_s, until_s = times
+            text = Schedule(
+                site.period_s, origin_s, from_s, until_s, plan.cycle_rounds, advised, level, its_duties,
+                {address: by_address[address] for address in parents if address in by_address},
+                revoked,
+                encode_tasks(mote, memory.progress.channels),
+            ).to_bytes().hex()  # fmt: skip
+            ledger = memory.ledgers[mote.id]
+            if text != ledger.schedule:
+                known = max(ledger.schedule_version, ledger.health.get("schedule_version", 0))
+                ledger.schedule, ledger.schedule_version = text, max(known + 1, int(now_s))
+                memory.changed |= {"mote " + mote.id, "progress"}
+
+    def parcels(self, now_s: float) -> dict[str, list[bytes]]:
+        """By gateway. Where a mailbox cannot hold it all, acknowledgements go first."""
+        memory = self._memory
+        by_gateway: dict[str, list[bytes]] = defaultdict(list)
+        room: dict[str, int] = defaultdict(lambda: host.MAILBOX_BYTES)
+        motes = [m.id for m in memory.site.field_motes if m.id not in memory.site.revoked]
+        motes = [mote for mote in motes if memory.ledgers[mote].health and self._session]
+        motes.sort(key=lambda mote: (memory.ledgers[mote].lost, memory.ledgers[mote].health["level"]))
+        for write in (self._acknowledgement, self._schedule, self._update):
+            for mote in motes:
+                ledger, bodies = memory.ledgers[mote], list(write(mote, now_s))
+                size = sum(len(body) + 17 for body in bodies)
+                if size <= room[ledger.gateway] and self._counters[mote] + len(bodies) <= MAX_COUNTER:
+                    room[ledger.gateway] -= size
+                    by_gateway[ledger.gateway] += [self._seal(mote, body) for body in bodies]
+        if max(self._counters.values(), default=0) > MAX_COUNTER // 2:
+            self.propose_session(now_s)
+        return by_gateway
+
+    def _seal(self, mote: str, body: bytes) -> bytes:
+        keyring = self._memory.keyring
+        counter = self._counters[mote]
+        self._counters[mote] += 1
+        mote_session = self._memory.ledgers[mote].session
+        return seal_mail(keyring.mote_key(mote), keyring.addresses[mote], self._session, counter, mote_session, body)
+
+    def _acknowledgement(self, mote: str, now_s: float) -> Iterator[bytes]:
+        yield mail.pack_acknowledgement(self._memory.ledgers[mote].stored_key, int(now_s))
+
+    def _schedule(self, mote: str, now_s: float) -> Iterator[bytes]:
+        ledger = self._memory.ledgers[mote]
+        if self.schedule_state(mote) in ("pending", "expired"):
+            document = bytes.fromhex(ledger.schedule)
+            for offset in range(0, len(document), mail.CHUNK_BYTES):
+                yield mail.pack_chunk(mail.SCHEDULE, ledger.schedule_version, document, offset)
+
+    def _update(self, mote: str, now_s: float) -> Iterator[bytes]:
+        ledger = self._memory.ledgers[mote]
+        health = ledger.health
+        if health["update_state"] == updates.ON_TRIAL:
+            # The new code has reported, which is all that its trial asks.
+            yield mail.pack_chunk(mail.UPDATE, health["running_version"], b"", 0)
+        elif self.update_state(mote) == "pending" and not ledger.lost:
+            version = updates.bundle_version(self.update)
+            start = health["update_bytes"] if health["update_version"] == version else 0
+            for offset in range(start, len(self.update), mail.CHUNK_BYTES)[:_UPDATE_CHUNKS]:
+                yield mail.pack_chunk(mail.UPDATE, version, self.update, offset)

@@ -1,0 +1,130 @@
+"""The controller's rhythm: before each muster it reviews the plan, then posts the mail.
+
+It also decides when to call extra musters. They cost every mote energy, so each cause for them
+gets only so many in a row.
+"""
+
+import math
+
+from basestation.control.mailing import Mailer
+from basestation.control.memory import Memory
+from protocol.calendar import Calendar
+from protocol.timing import MUSTER_AHEAD_S, MUSTER_LIMIT_MS
+
+_BUSY_S = MUSTER_LIMIT_MS // 1000  # the gateway empties its mailbox when a muster ends
+_REVIEW_AHEAD_S = 300
+_POST_AHEAD_S = 25
+_LOST_AFTER_MUSTERS = 2
+_RUSHES_FOR_SCHEDULES = 3
+_RUSHES_WITHOUT_PROGRESS = 4
+_BACKLOG_OVER_USUAL = 40  # records
+
+
+class Pacer:
+    FORMING_RUSH_S = 20
+
+    def __init__(self, memory: Memory, mailer: Mailer) -> None:
+        self._memory = memory
+        self._mailer = mailer
+        self._muster_s = 0  # the one being prepared
+        self._review_s = self._post_s = math.inf
+        self._next_s = 0.0
+        self._regular_s: list[int] = []  # the latest regular musters that we were here for
+        self._rushes = 0  # since anything last moved forward
+        self._mark: object = None
+        self._surveyed: set[str] = set()
+
+    @property
+    def deadline_s(self) -> float:
+        return min(self._review_s, self._post_s, self._next_s)
+
+    def calendar(self) -> Calendar:
+        progress = self._memory.progress
+        return Calendar(self._memory.site.check_in_s, progress.rush_s, progress.rush_until_s, progress.survey_s)
+
+    def review_again(self) -> None:
+        if self._post_s < math.inf:
+            self._review_s = 0
+
+    def post_again(self) -> None:
+        """A gateway that has restarted has lost its mail."""
+        self._next_s = 0
+
+    def review(self, now_s: float) -> int | None:
+        """If it is time for a review: the first round that a new plan could govern."""
+        memory = self._memory
+        if now_s >= self._next_s:
+            self._prepare(now_s)
+        if now_s < self._review_s:
+            return None
+        self._review_s = math.inf
+        if len(self._regular_s) >= _LOST_AFTER_MUSTERS:
+            for mote in memory.site.field_motes:
+                ledger = memory.ledgers[mote.id]
+                if 0 < ledger.heard_s < self._regular_s[-_LOST_AFTER_MUSTERS] - 60 and not ledger.lost:
+                    ledger.lost = True
+                    memory.changed.add("mote " + mote.id)
+                    memory.event(now_s, "lost", mote.id, f"has missed {_LOST_AFTER_MUSTERS} check-ins")
+        return max(0, memory.round_at(self._muster_s + MUSTER_AHEAD_S - 1) + 1)
+
+    def post(self, now_s: float) -> Calendar | None:
+        """If it is time to post: the calendar that the coming muster is to announce."""
+        if now_s < self._post_s:
+            return None
+        self._post_s = math.inf
+        memory, progress = self._memory, self._memory.progress
+        self._mailer.write_schedules(now_s)
+        surveying = self._call_survey()
+        if self._muster_s + MUSTER_AHEAD_S >= memory.time.start_s and (self._wants_rush() or surveying):
+            period_s = memory.site.period_s
+            # Just ahead of a round, so that the two never overlap.
+            progress.rush_s = period_s * math.ceil(60 / period_s) if period_s <= 300 else 60
+            progress.rush_until_s = self._muster_s + progress.rush_s
+            memory.changed.add("progress")
+        if (self._muster_s + MUSTER_AHEAD_S) % memory.site.check_in_s == 0:
+            self._regular_s = [*self._regular_s[-_LOST_AFTER_MUSTERS:], self._muster_s]
+        return self.calendar()
+
+    def _prepare(self, now_s: float) -> None:
+        self._muster_s = self.calendar().next_muster_s(int(now_s))
+        self._review_s = self._muster_s - min(_REVIEW_AHEAD_S, self._memory.site.check_in_s // 2)
+        self._post_s = self._muster_s - _POST_AHEAD_S
+        self._next_s = self._muster_s + _BUSY_S + 0.5
+
+    def _call_survey(self) -> bool:
+        memory = self._memory
+        joined = {mote.id for mote in memory.site.field_motes if memory.ledgers[mote.id].health}
+        unknown = joined - memory.links.surveys.keys() - self._surveyed
+        # Wait a muster or two, for stragglers and for clocks to settle.
+        if memory.site.links_measured or not unknown or self._muster_s < memory.time.start_s - 100:
+            return False
+        self._surveyed |= unknown
+        memory.progress.survey_s = self._muster_s + _BUSY_S
+        memory.changed.add("progress")
+        return True
+
+    def _wants_rush(self) -> bool:
+        memory, mailer, site = self._memory, self._mailer, self._memory.site
+        ledgers = {mote.id: memory.ledgers[mote.id] for mote in site.field_motes if mote.id not in site.revoked}
+        recent_s = self._muster_s - site.check_in_s - 120
+        present = {mote: ledger for mote, ledger in ledgers.items() if ledger.health and ledger.heard_s > recent_s}
+        finished = memory.round_at(self._muster_s + MUSTER_AHEAD_S) >= site.rounds
+        behind = [
+            ledger.stored_key
+            for ledger in present.values()
+            if ledger.health["backlog"] > (0 if finished else _BACKLOG_OVER_USUAL + site.check_in_s // site.period_s)
+            or (finished and ledger.heard_s > ledger.health["second"] + _BUSY_S)
+        ]
+        updating = [
+            (ledger.health["update_state"], ledger.health["update_bytes"], ledger.health["running_version"])
+            for mote, ledger in present.items()
+            if mailer.update_state(mote) == "pending"
+        ]
+        pending = [mote for mote in present if mailer.schedule_state(mote) == "pending"]
+        unplanned = present.keys() - (memory.plans[-1].background_j.keys() if memory.plans else set())
+        mark = (behind, updating, len(unplanned), max((ledger.schedule_version for ledger in ledgers.values()), default=0))
+        self._rushes = self._rushes + 1 if mark == self._mark else 0
+        self._mark = mark
+        if behind or updating:
+            return self._rushes < _RUSHES_WITHOUT_PROGRESS
+        return bool(pending or unplanned) and not finished and self._rushes < _RUSHES_FOR_SCHEDULES

@@ -1,0 +1,1 @@
+"""The controller and the emulated network together, in virtual time."""

@@ -1,0 +1,142 @@
+"""SQLite, with numbered migrations. One `Store` belongs to one thread."""
+
+import json
+import math
+import sqlite3
+from collections.abc import Callable, Iterator, Sequence, Set
+from contextlib import closing
+from pathlib import Path
+
+from basestation.errors import InputError
+from basestation.records import Batch, EnergySample, Event, Reading, RoundResult
+
+FILE_NAME = "motewise.db"
+MIGRATIONS = sorted(Path(__file__).with_name("migrations").glob("*.sql"))
+_READING = ", ".join(Reading._fields)
+
+
+class Store:
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._db = connection
+
+    @classmethod
+    def open(cls, state_dir: Path, *, create: bool = True, durable: bool = True) -> "Store":
+        """`durable` waits for the disk at each commit, which a simulation need not."""
+        path = Path(state_dir) / FILE_NAME
+        if not create and not path.is_file():
+            raise InputError(f"{state_dir} has no database; give the --state that serve or simulate used")
+        try:
+            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            db = sqlite3.connect(path, timeout=10)
+            version = db.execute("PRAGMA user_version").fetchone()[0]
+            if version > len(MIGRATIONS):
+                db.close()
+                raise InputError(f"{path} was written by a newer motewise; upgrade this one")
+            db.execute("PRAGMA journal_mode = WAL")
+            db.execute(f"PRAGMA synchronous = {'FULL' if durable else 'OFF'}")
+            for number, script in enumerate(MIGRATIONS[version:], version + 1):
+                db.executescript(f"BEGIN; {script.read_text()}; PRAGMA user_version = {number}; COMMIT")
+        except (OSError, sqlite3.Error) as error:
+            raise InputError(f"{path}: {error}; check the folder, or restore a backup") from None
+        return cls(db)
+
+    def close(self) -> None:
+        self._db.close()
+
+    def __enter__(self) -> "Store":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def commit(self, batch: Batch, utility: Callable[[Set[str]], float]) -> None:
+        """All or nothing. Each round that gains readings is valued again with `utility`."""
+        with self._db as db:
+            marks = ", ".join("?" * len(Reading._fields))
+            db.executemany(f"INSERT OR IGNORE INTO readings ({_READING}) VALUES ({marks})", batch.readings)
+            db.executemany(
+                "INSERT INTO rounds VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE SET planned = excluded.planned",
+                batch.rounds,
+            )
+            for number, time_s in {(reading.round, reading.time_s) for reading in batch.readings}:
+                rows = db.execute("SELECT mote FROM readings WHERE time_s = ? AND fault IS NULL", (time_s,))
+                db.execute(
+                    "INSERT INTO rounds VALUES (?, ?, 0, ?) ON CONFLICT DO UPDATE SET delivered = excluded.delivered",
+                    (number, time_s, utility({mote for (mote,) in rows})),
+                )
+            db.executemany(
+                "INSERT OR IGNORE INTO energy VALUES (?, ?, ?, ?, ?, ?, ?)",
+                ((*sample[:2], json.dumps(sample.state_ms), *sample[3:]) for sample in batch.energy),
+            )
+            db.executemany("INSERT INTO events VALUES (NULL, ?, ?, ?, ?)", batch.events)
+            db.executemany("INSERT OR REPLACE INTO state VALUES (?, ?)", batch.state.items())
+
+    def load_state(self) -> dict[str, str]:
+        return dict(self._db.execute("SELECT key, value FROM state"))
+
+    def backup(self, path: Path) -> None:
+        with closing(sqlite3.connect(path)) as copy:
+            self._db.backup(copy)
+
+    def count(self) -> int:
+        """Of readings that have a value."""
+        return int(self._db.execute("SELECT total(count) FROM series").fetchone()[0])
+
+    def series(self) -> list[tuple[str, str, str]]:
+        """Each mote, sensor and unit that has readings."""
+        return self._db.execute("SELECT mote, sensor, unit FROM series").fetchall()
+
+    def readings(
+        self,
+        since_s: float = -math.inf,
+        until_s: float = math.inf,
+        motes: Sequence[str] = (),
+        sensors: Sequence[str] = (),
+        faults: bool = False,
+    ) -> Iterator[Reading]:
+        """In order of time, one row at a time."""
+        query = f"SELECT {_READING} FROM readings"
+        # Any other index would need the whole answer sorted before its first row.
+        query += "" if len(motes) == len(sensors) == 1 else " INDEXED BY readings_by_time"
+        query += " WHERE time_s >= ? AND time_s < ?" + ("" if faults else " AND fault IS NULL")
+        for column, values in (("mote", motes), ("sensor", sensors)):
+            query += f" AND {column} IN ({', '.join('?' * len(values))})" if values else ""
+        rows = self._db.execute(query + " ORDER BY time_s, mote, sensor, place", (since_s, until_s, *motes, *sensors))
+        return map(Reading._make, rows)
+
+    def arrivals(self, after_id: int, limit: int) -> list[tuple[int, Reading]]:
+        query = f"SELECT id, {_READING} FROM readings WHERE id > ? ORDER BY id LIMIT ?"
+        return [(row[0], Reading._make(row[1:])) for row in self._db.execute(query, (after_id, limit))]
+
+    def trace(self, mote: str, sensor: str, span_s: float, points: int) -> list[tuple[float, float]]:
+        """Up to `points` readings, spread over the last `span_s`; each costs one index look-up."""
+        where = "FROM readings WHERE mote = ? AND sensor = ?"
+        first_s, last_s = (
+            self._db.execute(f"SELECT {end}(time_s) {where}", (mote, sensor)).fetchone()[0] for end in ("min", "max")
+        )
+        found: list[tuple[float, float]] = []
+        if last_s is not None:
+            from_s = max(first_s, last_s - span_s)
+            step_s = max((last_s - from_s) / points, 1e-3)
+            query = f"SELECT time_s, value {where} AND time_s >= ? AND fault IS NULL ORDER BY time_s LIMIT 1"
+            while row := self._db.execute(query, (mote, sensor, from_s)).fetchone():
+                found.append(row)
+                from_s = row[0] + step_s
+        return found
+
+    def utility(self, points: int) -> list[RoundResult]:
+        """Planned and delivered utility, summed over up to `points` spans of rounds."""
+        (last,) = self._db.execute("SELECT max(round) FROM rounds").fetchone()
+        size = max(last or 0, 0) // points + 1
+        query = "SELECT min(round), min(time_s), total(planned), total(delivered) FROM rounds WHERE round BETWEEN ? AND ?"
+        rows = (self._db.execute(query, (n, n + size - 1)).fetchone() for n in range(0, (last or 0) + 1, size))
+        return [RoundResult(*row) for row in rows if row[0] is not None]
+
+    def energy(self, mote: str) -> Iterator[EnergySample]:
+        for row in self._db.execute("SELECT * FROM energy WHERE mote = ? ORDER BY time_s", (mote,)):
+            yield EnergySample(row[0], row[1], json.loads(row[2]), *row[3:])
+
+    def events(self, limit: int) -> list[Event]:
+        """The latest, newest first."""
+        query = "SELECT time_s, kind, mote, text FROM events ORDER BY id DESC LIMIT ?"
+        return list(map(Event._make, self._db.execute(query, (limit,))))
