@@ -1,13 +1,22 @@
 """Arguments and output that several commands share."""
 
 import json
+import signal
 import sys
+import tempfile
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from basestation.errors import InputError
+
 if TYPE_CHECKING:
+    from rich.console import Console
+
     from basestation.site.model import Site
 
 SitePath = Annotated[Path, typer.Argument(metavar="SITE.toml", help="The site file.")]
@@ -20,6 +29,12 @@ Lifetime = Annotated[
 BatterySize = Annotated[
     str | None, typer.Option(metavar="SIZE", help='Override the site\'s battery, as in "11 mAh".')
 ]
+Policy = Annotated[str, typer.Option(metavar="P", help="plan, or a rival: all, throttle or greedy.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="Picks the emulated boards and their luck.")]
+Engine = Annotated[str, typer.Option(help="cpython for speed, or micropython for a real interpreter.")]
+Conditions = Annotated[str, typer.Option(help="field, or ideal for no drift and no spreads.")]
+Scenario = Annotated[Path | None, typer.Option(metavar="FILE", help="A TOML file of faults to inject.")]
+Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a report page.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 
 
@@ -39,3 +54,51 @@ def open_site(path: Path, lifetime: str | None, battery: str | None) -> "Site":
     for message in site.warnings:
         warn(message)
     return site
+
+
+def console() -> "Console":
+    """Names come from users' files, so nothing printed is ever read as markup."""
+    from rich.console import Console
+
+    return Console(markup=False, highlight=False, emoji=False)
+
+
+def print_table(headings: list[str], rows: Iterable[list[str]]) -> None:
+    from rich import box
+    from rich.table import Column, Table
+
+    columns = [Column(text, justify="right" if place else "left") for place, text in enumerate(headings)]
+    table = Table(*columns, box=box.SIMPLE_HEAD)
+    for row in rows:
+        table.add_row(*row)
+    console().print(table)
+
+
+@contextmanager
+def progress_bar(label: str, total: int | None) -> Iterator[Callable[[int], None]]:
+    """On standard error, and only on a terminal. Gives a function that sets how much is done."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    errors = Console(stderr=True)
+    with Progress(console=errors, transient=True, disable=not errors.is_terminal) as progress:
+        task = progress.add_task(label, total=total)
+        yield lambda done: progress.update(task, completed=done)
+
+
+def write_file(path: Path, data: bytes) -> None:
+    """Whole or not at all, and for the owner alone, since some of these files hold keys."""
+    try:
+        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as draft:
+            draft.write(data)
+        Path(draft.name).replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; choose another place") from None
+
+
+def stop_signal() -> threading.Event:
+    """Set by Ctrl-C or SIGTERM."""
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    return stop

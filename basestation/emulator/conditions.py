@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from basestation.errors import InputError
+
 
 @dataclass(frozen=True)
 class Conditions:
@@ -18,7 +20,6 @@ class Conditions:
 
 FIELD = Conditions()
 IDEAL = Conditions(0, 0, 0, 0, 0, 0, 0, 0)
-BY_NAME = {"field": FIELD, "ideal": IDEAL}
 
 # Code takes time. Both engines charge these, at the board's calls, in place of real run time.
 CLOCK_READ_US = 10
@@ -27,3 +28,9 @@ LIGHT_WAKE_US = 3000
 FLASH_WRITE_US = 45_000  # per 4 kB block
 FLASH_METADATA_US = 5000
 TICK_US = 10_000  # a blocked receive or poll looks once per RTOS tick
+
+
+def conditions_named(name: str) -> Conditions:
+    if name not in ("field", "ideal"):
+        raise InputError(f"unknown conditions {name!r}; use field or ideal")
+    return FIELD if name == "field" else IDEAL

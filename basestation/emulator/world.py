@@ -11,6 +11,7 @@ from basestation.emulator.cpython_engine import CPythonEngine
 from basestation.emulator.hardware import Hardware
 from basestation.emulator.micropython_engine import MicroPythonEngine
 from basestation.emulator.scheduler import Scheduler
+from basestation.errors import InputError
 from basestation.site.model import Battery, Board, Links
 
 ENGINES: dict[str, type[CPythonEngine] | type[MicroPythonEngine]] = {
@@ -23,6 +24,8 @@ class World:
     """Everything here is the truth, which firmware and controller never see. Close it after use."""
 
     def __init__(self, seed: int = 0, conditions: Conditions = FIELD, engine: str = "cpython") -> None:
+        if engine not in ENGINES:
+            raise InputError(f"unknown engine {engine!r}; use cpython or micropython")
         self.seed = seed
         self.conditions = conditions
         self.engine = ENGINES[engine]

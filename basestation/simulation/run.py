@@ -11,7 +11,7 @@ from typing import Any
 from basestation.checks import nearest
 from basestation.control import energy
 from basestation.emulator import supply
-from basestation.emulator.conditions import BY_NAME
+from basestation.emulator.conditions import conditions_named
 from basestation.emulator.world import ENGINES
 from basestation.errors import InputError
 from basestation.planning.costs import volts
@@ -46,14 +46,11 @@ def simulate(
     progress: Callable[[int], None] = lambda rounds_done: None,
 ) -> Outcome:
     """The same arguments give the same outcome. Without `state_dir`, the readings are not kept."""
-    for name, known in ((engine, ENGINES), (conditions, BY_NAME)):
-        if name not in known:
-            raise InputError(f"unknown {name!r}; {nearest(name, known)}")
     with ExitStack() as stack:
         folder = Path(state_dir or stack.enter_context(tempfile.TemporaryDirectory()))
         if (folder / FILE_NAME).exists():
             raise InputError(f"{folder} already has a database; give a simulation a new --state folder")
-        rig = Rig(site, folder, policy=policy, seed=seed, engine=engine, conditions=BY_NAME[conditions])
+        rig = Rig(site, folder, policy=policy, seed=seed, engine=engine, conditions=conditions_named(conditions))
         stack.enter_context(rig)
         if scenario:
             rig.faults.load(scenario)

@@ -1,0 +1,1 @@
+"""The long-running driver of the controller: real ports, the real clock, a real disk."""

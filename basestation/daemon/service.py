@@ -1,0 +1,173 @@
+"""The daemon's loop. It alone touches the controller; other threads hand it work."""
+
+import logging
+import multiprocessing
+import os
+import queue
+import sqlite3
+import threading
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ProcessPoolExecutor
+from contextlib import ExitStack, closing
+from functools import partial
+from pathlib import Path
+
+from basestation.control.controller import Controller
+from basestation.control.driving import store_batch
+from basestation.daemon.serial_link import SerialLink
+from basestation.daemon.site_source import SiteSource
+from basestation.errors import InputError
+from basestation.keys import Keyring
+from basestation.planning.model import Plan, Request
+from basestation.planning.planner import make_plan
+from basestation.records import NetworkStatus
+from basestation.site.model import Site
+from basestation.store import Store
+
+log = logging.getLogger(__name__)
+UPDATE_FILE = "update.bin"
+_COMMIT_EVERY_S = 0.25
+_WATCH_EVERY_S = 1.0
+
+
+class Daemon:
+    def __init__(self, source: SiteSource, state_dir: Path, ports: Sequence[str], policy: str = "plan") -> None:
+        self.source = source
+        self.storing = True  # False while the disk refuses
+        self._state_dir = state_dir
+        self._work: queue.Queue[Callable[[], None]] = queue.Queue()
+        self._links = {port: SerialLink(port, partial(self._heard, port)) for port in ports}
+        self._planner: ProcessPoolExecutor | None = None
+        self._update_stamp = 0
+        site = self._warned(source.load())
+        with ExitStack() as stack:
+            keyring = Keyring.open(state_dir, site)
+            stack.enter_context(closing(_lock(state_dir)))
+            self._store = stack.enter_context(Store.open(state_dir))
+            self.controller = Controller(site, keyring, self._store.load_state(), policy)
+            self._resources = stack.pop_all()
+
+    def __enter__(self) -> "Daemon":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._resources.close()
+
+    @property
+    def site(self) -> Site:
+        return self.controller.memory.site
+
+    def status(self) -> NetworkStatus:
+        """For other threads."""
+        answer: Future[NetworkStatus] = Future()
+        self._work.put(lambda: answer.set_result(self.controller.status()))
+        return answer.result(10)
+
+    def run(self, stop: threading.Event) -> None:
+        controller, commit_s = self.controller, 0.0
+        threading.Thread(target=self._watch, args=(stop,), daemon=True).start()
+        for link in self._links.values():
+            link.start()
+            self._resources.callback(link.close)
+        self._resources.callback(self._stop_planner)
+        while not stop.is_set():
+            try:
+                self._work.get(timeout=min(max(controller.deadline_s - time.time(), 0), 0.1))()
+            except queue.Empty:
+                pass
+            now_s = time.time()
+            if time.monotonic() >= commit_s or now_s >= controller.deadline_s:
+                commit_s = time.monotonic() + _COMMIT_EVERY_S
+                self._commit()
+            controller.advance(time.time())
+            if request := controller.take_request():
+                self._plan(request)
+            for port, data in controller.take_output():
+                self._links[port].write(data)
+            while controller.complaints:
+                log.error("%s", controller.complaints.pop())
+        self._commit()
+
+    def _heard(self, port: str, what: str, data: bytes) -> None:
+        controller, now_s = self.controller, time.time()
+        if what == "data":
+            self._work.put(partial(controller.receive, port, data, now_s))
+        else:
+            self._work.put(partial(controller.connected if what == "connected" else controller.disconnected, port, now_s))
+
+    def _commit(self) -> None:
+        try:
+            batch = store_batch(self.controller, self._store)
+        except sqlite3.Error as error:
+            if self.storing:
+                log.error("cannot store (%s); the motes keep their readings until this is cured", error)
+            self.storing = False
+            return
+        if batch:
+            self.storing = True
+            for event in batch.events:
+                log.info("%s: %s%s", event.kind, f"{event.mote!r} " if event.mote else "", event.text)
+
+    def _plan(self, request: Request) -> None:
+        """In another process, so that a long solve delays no acknowledgement."""
+        if self._planner is None:
+            self._planner = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _die_with_parent)
+        future = self._planner.submit(make_plan, request)
+        future.add_done_callback(lambda done: self._work.put(partial(self._planned, done)))
+
+    def _planned(self, done: Future[Plan]) -> None:
+        if error := done.exception():
+            self._stop_planner()
+            self.controller.planning_failed(str(error), time.time())
+        else:
+            self.controller.planned(done.result(), time.time())
+
+    def _stop_planner(self) -> None:
+        if self._planner:
+            for worker in multiprocessing.active_children():
+                worker.kill()
+            self._planner.shutdown(cancel_futures=True)
+            self._planner = None
+
+    def _watch(self, stop: threading.Event) -> None:
+        """Reading a site can take seconds, so it is done off the loop too."""
+        update = self._state_dir / UPDATE_FILE
+        while not stop.wait(_WATCH_EVERY_S):
+            try:
+                if update.exists() and (stamp := update.stat().st_mtime_ns) != self._update_stamp:
+                    self._update_stamp = stamp
+                    self._work.put(partial(self.controller.offer_update, update.read_bytes()))
+                if self.source.modified():
+                    site = self._warned(self.source.load())
+                    self.controller.memory.check(site)
+                    self._work.put(partial(self.controller.change_site, site, Keyring.open(self._state_dir, site)))
+                    log.info("reloaded the site")
+            except (InputError, OSError) as error:
+                log.error("keeping the site as it was: %s", error)
+
+    @staticmethod
+    def _warned(site: Site) -> Site:
+        for message in site.warnings:
+            log.warning("%s", message)
+        return site
+
+
+def _lock(state_dir: Path) -> sqlite3.Connection:
+    """SQLite's lock works on every system, and ends with the process however that ends."""
+    lock = sqlite3.connect(state_dir / "daemon.lock", timeout=0)
+    try:
+        lock.execute("BEGIN EXCLUSIVE")
+    except sqlite3.OperationalError:
+        lock.close()
+        raise InputError(f"another daemon is using {state_dir}; stop it, or use another --state") from None
+    return lock
+
+
+def _die_with_parent() -> None:
+    def wait() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+        os._exit(1)
+
+    threading.Thread(target=wait, daemon=True).start()

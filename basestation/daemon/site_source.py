@@ -1,0 +1,47 @@
+"""The site that a daemon runs: its file, the command line's overrides, and the API's."""
+
+import json
+import threading
+from pathlib import Path
+from typing import Any
+
+from basestation.files.documents import read_json
+from basestation.site.loading import load_site
+from basestation.site.model import Site
+
+
+class SiteSource:
+    def __init__(self, path: Path, state_dir: Path, lifetime: str | None, battery: str | None) -> None:
+        self._path = path
+        self._changes_path = state_dir / "changes.json"
+        self._lifetime = lifetime
+        self._battery = battery
+        self._lock = threading.Lock()
+        self._stamp: object = None
+
+    def load(self) -> Site:
+        with self._lock:
+            self._stamp = self._stamps()
+            return self._load(self._changes())
+
+    def modified(self) -> bool:
+        return self._stamps() != self._stamp
+
+    def change(self, key: str, value: Any) -> None:
+        """Override `utility` or `lifetime`, or stop doing so if None. A bad value changes nothing."""
+        with self._lock:
+            changes = self._changes() | {"format": 1, key: value}
+            self._load(changes)
+            draft = self._changes_path.with_suffix(".draft")
+            draft.write_text(json.dumps(changes))
+            draft.replace(self._changes_path)
+
+    def _changes(self) -> dict[str, Any]:
+        return dict(read_json(self._changes_path, [])) if self._changes_path.exists() else {}
+
+    def _load(self, changes: dict[str, Any]) -> Site:
+        lifetime = changes.get("lifetime") or self._lifetime
+        return load_site(self._path, lifetime, self._battery, utility=changes.get("utility"))
+
+    def _stamps(self) -> list[int | None]:
+        return [path.stat().st_mtime_ns if path.exists() else None for path in (self._path, self._changes_path)]

@@ -1,0 +1,71 @@
+"""Readings as CSV, JSON Lines or SenML (RFC 8428), a line at a time."""
+
+import csv
+import io
+import json
+import re
+from collections.abc import Callable, Iterable, Iterator
+from datetime import UTC, datetime
+from typing import Any
+
+from basestation.errors import InputError
+from basestation.records import Reading
+
+COLUMNS = ("time", "round", "mote", "sensor", "value", "unit", "uncertainty_s", "fault")
+
+
+def parse_time(text: str | None, where: str, default: float) -> float:
+    if text is None:
+        return default
+    try:
+        time = datetime.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"{where}: {text!r} is not a time; write it as 2025-03-01T14:30") from None
+    return (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()
+
+
+def as_row(reading: Reading) -> dict[str, Any]:
+    time = datetime.fromtimestamp(reading.time_s + reading.offset_s, UTC).isoformat().replace("+00:00", "Z")
+    return {"time": time} | {column: getattr(reading, column) for column in COLUMNS[1:]}
+
+
+def csv_lines(readings: Iterable[Reading]) -> Iterator[str]:
+    yield ",".join(COLUMNS) + "\n"
+    line = io.StringIO()
+    writer = csv.writer(line, lineterminator="\n")
+    for reading in readings:
+        writer.writerow(map(_inert, as_row(reading).values()))
+        yield line.getvalue()
+        line.seek(0)
+        line.truncate()
+
+
+def json_lines(readings: Iterable[Reading]) -> Iterator[str]:
+    return (json.dumps(as_row(reading)) + "\n" for reading in readings)
+
+
+def senml_lines(readings: Iterable[Reading]) -> Iterator[str]:
+    opening = "["
+    for reading in readings:
+        name = f"motewise:{_senml_name(reading.mote)}:{_senml_name(reading.sensor)}"
+        value = {"vs": reading.fault} if reading.fault else {"u": reading.unit, "v": reading.value}
+        yield opening + json.dumps({"n": name, "t": reading.time_s + reading.offset_s} | value)
+        opening = ",\n"
+    yield "[]\n" if opening == "[" else "]\n"
+
+
+FORMATS: dict[str, Callable[[Iterable[Reading]], Iterator[str]]] = {
+    "csv": csv_lines,
+    "jsonl": json_lines,
+    "senml": senml_lines,
+}
+
+
+def _inert(cell: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula."""
+    return "'" + cell if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+
+
+def _senml_name(text: str) -> str:
+    """SenML allows few characters; the rest become their bytes in hex, so names stay distinct."""
+    return re.sub(r"[^A-Za-z0-9.-]", lambda found: "_" + found[0].encode().hex("_"), text)
