@@ -1,0 +1,32 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint
+
+demo: .venv/runs
+	$(BIN)/motewise demo
+
+test: .venv/tests
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto
+
+lint: .venv/lints
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/mypy --config-file .ci/mypy-firmware.ini
+	$(BIN)/lint-imports
+
+.venv/runs: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -c constraints.txt -e .
+	touch $@
+
+.venv/tests: .venv/runs
+	$(BIN)/pip install -q -c constraints.txt -e ".[test]"
+	touch $@
+
+# The stubs shadow CPython's modules, so they get a folder of their own.
+.venv/lints: .venv/tests
+	$(BIN)/pip install -q -c constraints.txt -e ".[lint]"
+	$(BIN)/pip install -q -c constraints.txt --upgrade --target .stubs micropython-esp32-stubs
+	touch $@

@@ -1,0 +1,47 @@
+"""Runs the API in a thread beside the daemon's loop."""
+
+import os
+import secrets
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import uvicorn
+
+from basestation.daemon.service import Daemon
+from basestation.errors import InputError
+from basestation.web.api import LOOPBACK, build_api
+
+
+@contextmanager
+def serving(daemon: Daemon, state_dir: Path, address: str) -> Iterator[None]:
+    """`address` is HOST:PORT, or a port alone for loopback."""
+    host, _, port = address.rpartition(":")
+    host = host.strip("[]") or "127.0.0.1"
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        listener = socket.create_server((host, int(port)), family=family)
+    except (OSError, ValueError, OverflowError) as error:
+        raise InputError(f"--http {address}: {error}; give a free one, as in 127.0.0.1:8080") from None
+    api = build_api(daemon, state_dir, _token(state_dir / "api-token"), host in LOOPBACK)
+    server = uvicorn.Server(uvicorn.Config(api, log_level="warning", timeout_graceful_shutdown=2))
+    thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        server.should_exit = True
+        thread.join(5)
+        listener.close()
+
+
+def _token(path: Path) -> str:
+    with open(path, "a+", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+        file.seek(0)
+        token = file.read().strip()
+        if not token:
+            token = secrets.token_urlsafe(24)
+            file.write(token + "\n")
+    return token
