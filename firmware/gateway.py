@@ -8,6 +8,7 @@ from firmware.clock import Clock
 from firmware.meter import Meter, local_us
 from firmware.parent import Parent
 from firmware.radio import Radio
+from firmware.survey import Survey
 from protocol import frames, host, timing
 from protocol.calendar import Calendar
 from protocol.errors import Refused
@@ -35,6 +36,7 @@ class Gateway:
         self._parent.level = 0
         self._lines = LineDecoder()
         self._calendar = Calendar(config["check_in_s"])
+        self._survey: Survey | None = None
         self._mail_bytes = 0
         self._last_command = b""
         self._muster_ms = self._beacons = self._heartbeat_ms = self._heard_ms = 0
@@ -77,7 +79,7 @@ class Gateway:
             self._report(0)
         due_ms = self._heartbeat_ms
         if self._clock.known:
-            due_ms = min(due_ms, self._run_muster(now_ms))
+            due_ms = min(due_ms, self._run_muster(now_ms), self._run_survey(now_ms))
             if now_ms - self._heard_ms > 2000 * self._calendar.every_s:
                 # A radio can go deaf without raising an error.
                 self._heard_ms = now_ms
@@ -98,6 +100,15 @@ class Gateway:
         if self._beacons < timing.BEACONS:
             return self._muster_ms + self._beacons * timing.BEACON_GAP_MS
         return self._muster_ms + timing.MUSTER_LIMIT_MS
+
+    def _run_survey(self, now_ms: int) -> int:
+        """A gateway only probes; what motes hear of it stands for both directions."""
+        survey, start_s = self._survey, self._calendar.survey_s
+        if now_ms < 1000 * start_s and (survey is None or survey.start_s != start_s):
+            survey = self._survey = Survey(self._radio, self._address, start_s)
+        if survey and survey.due_ms <= now_ms < survey.end_ms:
+            survey.probe()
+        return survey.due_ms if survey and now_ms < survey.end_ms else self._heartbeat_ms
 
     def _plan_muster(self) -> None:
         self._muster_ms = 1000 * self._calendar.next_muster_s(self._now_ms() // 1000)

@@ -75,7 +75,7 @@ class Joining:
         node = self._node
         self.muster_ms = 1000 * muster_s
         address, level, mac = self._wanted()
-        if address != NO_PARENT and level == 0 and muster_s:
+        if address != NO_PARENT and level == 0 and muster_s and mac != EVERYONE:
             # A gateway is always awake, so its neighbours need not wait for the wave.
             found = self._attach(address, mac, wants, 6)
             if found and node.calendar.next_muster_s(muster_s - 1) == muster_s:
@@ -90,7 +90,7 @@ class Joining:
         advised = self._advised()[0]
         self.doubt = max(0, self.doubt - 1)
         if advised != NO_PARENT and (uplink is None or uplink.address != advised):
-            self.doubt += 3 if uplink else _MAX_DOUBT
+            self.doubt += 2
         if uplink:
             self.failures = 0
             self.parent, self.parent_level, self.parent_mac = uplink.address, level, uplink.mac
@@ -112,8 +112,11 @@ class Joining:
 
     def _advised(self) -> "tuple[int, int, bytes]":
         schedule = self._node.agenda.newest
-        if schedule is None or self.doubt >= _MAX_DOUBT or schedule.muster_parent == NO_PARENT:
+        if self.doubt >= _MAX_DOUBT:
             return NO_PARENT, 0, EVERYONE
+        if schedule is None:
+            address, level = self._node.config["first_parent"]
+            return address, level, self.parent_mac if address == self.parent else EVERYONE
         address = schedule.muster_parent
         return address, schedule.muster_level, schedule.macs.get(address, EVERYONE)
 
@@ -150,7 +153,7 @@ class Joining:
             address = self._choose(heard, level, into_ms >= _BURST_MS)
             if address is not None:
                 heard[address].tried = True
-                found = self._attach(address, heard[address].mac, wants, 3)
+                found = self._attach(address, heard[address].mac, wants, 6 if address == wanted else 3)
                 if found:
                     return found
             step_ms = self.muster_ms + level * STEP_MS
@@ -191,7 +194,7 @@ class Joining:
             clock.synchronise(node.radio.arrived_us, beacon.time_ms, beacon.uncertainty_ms)
             self._found_time()
             if beacon.level != frames.NO_LEVEL:
-                self.muster_ms = (beacon.time_ms // STEP_MS - beacon.level) * STEP_MS
+                self.muster_ms = (beacon.time_ms - beacon.level * STEP_MS) // 1000 * 1000
         return beacon
 
     def _plausible(self, beacon: frames.Notice) -> bool:

@@ -25,8 +25,8 @@ _BOOT_MARGIN_MS = 80
 _FLAT_SLEEP_MS = 1_800_000
 _ROUNDS_PER_BATTERY_CHECK = 8
 _MAX_SEARCH_REST_MS = 1_800_000
-_MAX_DESCENDANTS = 40
-_MAX_LINKS = 8
+_MAX_DESCENDANTS = 64
+_MAX_LINKS = 4
 
 # What the mote keeps in RTC memory for itself, in this order. All are integers that start at 0.
 _KEPT = (
@@ -139,13 +139,13 @@ class Mote:
         uplink, reply = found
         node.open_session()
         kept["meter_session"] = kept["meter_session"] or node.session.number
-        muster = Muster(node, uplink, joining.muster_ms, wants)
+        muster = Muster(node, uplink, joining.muster_ms)
         measured = {"battery_mv": battery_mv, "cpu_ua": cpu_ua, "parent": uplink.address}
         served = muster.run(reply, lambda: self._health(measured, muster.level))
         node.radio.stop()
         kept["muster_radio_ms"] += node.meter.radio_ms() - began_ms
         joining.settle(uplink if served else None, reply.level, 0)
-        self._descendants = muster.descendants()[:_MAX_DESCENDANTS]
+        self._descendants = sorted(muster.descendants - {node.address})[:_MAX_DESCENDANTS]
         self._rounds.failures = 0
         if node.clock.spread_ppm < 4 * LEARNT_PPM:
             node.session.keep_drift(node.clock.drift_ppm)

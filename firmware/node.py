@@ -42,7 +42,6 @@ class Node:
         self.trusted = False  # has a reply confirmed the time? A beacon could be a recording.
         self.radio = Radio(config, self.meter)
         self.parent = Parent(self.address, self.radio, self.clock)
-        self.parent.fetched = set()
         self.serving = False
         self.session = session.Session(self.address, bytes.fromhex(config["mote_key"]))
         self.backlog = Backlog()
@@ -84,7 +83,8 @@ class Node:
 
     def note(self, kind: int, payload: bytes) -> None:
         """Keep something other than a reading until the base station has it."""
-        second = max(self.now_ms() // 1000, self.backlog.last_key >> 8)
+        # Dated early enough not to block the key of a round that is still to be sampled.
+        second = max(self.now_ms() // 1000 - _LATE_S - 1, self.backlog.last_key >> 8)
         self.backlog.add(second, kind, 0, payload[: records.MAX_PAYLOAD_BYTES])
 
     def begin_round(self) -> None:
@@ -143,8 +143,12 @@ class Node:
             machine.WDT(timeout=duration_ms + WATCHDOG_MS)
         self.watchdog.feed()
         self.meter.enter(LIGHT)
-        machine.lightsleep(self.clock.sleep_ms(duration_ms))
-        self.clock.slept(self.meter.enter(CPU))
+        asked_ms = self.clock.sleep_ms(duration_ms)
+        machine.lightsleep(asked_ms)
+        waking_us = max(0, self.meter.enter(CPU) - 1000 * asked_ms)
+        self.meter.state_us[LIGHT] -= waking_us
+        self.meter.state_us[CPU] += waking_us
+        self.clock.slept(1000 * asked_ms)
         if long:
             machine.WDT(timeout=WATCHDOG_MS)
         self.watchdog.feed()

@@ -25,6 +25,7 @@ class Child:
         self.given: dict[int, int] = {}  # how many parcels it has had for each address it wants
         self.done = False
         self.heard_ms = 0
+        self.answered_us = 0
 
 
 class Parent:
@@ -37,8 +38,7 @@ class Parent:
         self.cargo: list[bytes] = []
         self.children: dict[int, Child] = {}
         self.mailbox: dict[int, list[bytes]] = {}
-        # The addresses whose mail is all here. None on a gateway, which has all that there is.
-        self.fetched: set[int] | None = None
+        self.fetching = False  # may more mail still arrive from this mote's own parent?
         self.links: dict[int, list[int]] = {}  # address: [sends, sends acknowledged]
         self._address = address
         self._radio = radio
@@ -60,21 +60,27 @@ class Parent:
         except Refused:
             radio.refused += 1
             return
-        gateway = self.fetched is None
+        gateway = self.level == 0
         if upload.receiver != self._address and not (gateway and upload.receiver == frames.ANYONE):
             return
         if upload.sender in self.revoked:
             radio.refused += 1
             return
         tag = frame[-TAG_BYTES:]
+        child = self.children.get(upload.sender)
+        if child and child.tag == tag and radio.arrived_us < child.answered_us:
+            return  # it crossed our answer; answering again would only lengthen the queue
         flags, mail = (0, []) if upload.flags & frames.ASK else self._take(upload, tag)
         # The child is surely awake, so these sends measure the link and nothing else.
-        for _ in range(2):
+        # After a last upload the parent may go to sleep, so that reply gets a second chance.
+        for _ in range(2 if upload.flags & frames.LAST else 1):
             reply = radio.signer.sign(self._notice(frames.REPLY, flags, mail), tag)
             acknowledged = radio.send(radio.mac, reply)
             self.count(upload.sender, acknowledged)
             if acknowledged:
                 break
+        if upload.sender in self.children:
+            self.children[upload.sender].answered_us = local_us()
 
     def count(self, neighbour: int, acknowledged: bool) -> None:
         if neighbour in self.links or len(self.links) < _MAX_CHILDREN:
@@ -107,7 +113,7 @@ class Parent:
                 child.given.setdefault(address, 0)
             child.mail = self._hand_out(child) if upload.flags & frames.MUSTER else []
         child.heard_ms = now_ms
-        return (frames.MORE if upload.flags & frames.MUSTER and self._owes(child) else 0), child.mail
+        return (frames.MORE if upload.flags & frames.MUSTER and self.owes(child) else 0), child.mail
 
     def _hand_out(self, child: Child) -> "list[bytes]":
         waiting = []
@@ -118,12 +124,9 @@ class Parent:
             child.given[address_of(parcel)] += 1
         return mail
 
-    def _owes(self, child: Child) -> bool:
-        return any(
-            count < len(self.mailbox.get(address, ()))
-            or (self.fetched is not None and address not in self.fetched)
-            for address, count in child.given.items()
-        )
+    def owes(self, child: Child) -> bool:
+        given = child.given.items()
+        return self.fetching or any(count < len(self.mailbox.get(address, ())) for address, count in given)
 
     def _notice(self, kind: int, flags: int, mail: "list[bytes]") -> bytes:
         time_ms = self._clock.network_ms(local_us()) + _SEND_DELAY_MS

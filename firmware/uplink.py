@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from firmware.node import Node
 
 TRIES = 8
+_MOST_BUSY_MS = 120
 _DECLINED_WAIT_MS = 80
 
 
@@ -72,10 +73,13 @@ class Uplink:
             node.address, self.address, second, salt & 0xFFFF, flags, wants, parcels
         )
         frame = radio.signer.sign(upload.to_bytes())
+        busy_ms = 0
         while tries > 0 or node.now_ms() < until_ms:
             tries -= 1
-            heard = radio.send(self.mac, frame)
-            deadline_ms = node.now_ms() + (REPLY_WAIT_MS if heard else REPLY_WAIT_MS * 2 // 3)
+            # A parent that is awake but silent is busy, and more frames would not help it.
+            if radio.send(self.mac, frame) or flags & frames.MUSTER:
+                busy_ms = min(2 * busy_ms + 15, _MOST_BUSY_MS)
+            deadline_ms = node.now_ms() + REPLY_WAIT_MS + busy_ms
             while node.now_ms() < deadline_ms:
                 answer = node.listen(deadline_ms)
                 if answer and answer[0] == frames.REPLY:

@@ -4,14 +4,15 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from basestation.control.memory import Memory
-from basestation.planning.slots import duties
+from basestation.planning.slots import duties, muster_place
 from basestation.records import Delivery
 from basestation.sensing.tasks import encode_tasks
 from protocol import host, mail, updates
 from protocol.parcels import MAX_COUNTER, seal_mail
 from protocol.schedule import NO_PARENT, Schedule
 
-_UPDATE_CHUNKS = 40  # per mote and muster
+_DOCUMENT_BYTES = 5000  # per gateway and muster; more would keep everyone awake waiting for it
+_UPDATE_CHUNKS = 25  # per mote and muster
 
 
 class Mailer:
@@ -66,10 +67,7 @@ class Mailer:
         all_duties = duties(site, plan, addresses)
         revoked = sorted(addresses[mote] for mote in site.revoked if mote in addresses)[:255]
         for mote in site.field_motes:
-            parent, level = plan.muster_parents.get(mote.id), 0
-            ancestor = parent
-            while ancestor in plan.muster_parents:
-                ancestor, level = plan.muster_parents[ancestor], level + 1
+            parent, level = muster_place(plan.muster_parents, mote.id)
             advised = addresses[parent] if parent else NO_PARENT
             its_duties = all_duties.get(mote.id, [])
             parents = {advised, *(duty.parent for duty in its_duties)}
@@ -94,8 +92,10 @@ class Mailer:
         room: dict[str, int] = defaultdict(lambda: host.MAILBOX_BYTES)
         motes = [m.id for m in memory.site.field_motes if m.id not in memory.site.revoked]
         motes = [mote for mote in motes if memory.ledgers[mote].health and self._session]
-        motes.sort(key=lambda mote: (memory.ledgers[mote].lost, memory.ledgers[mote].health["level"]))
+        motes.sort(key=lambda mote: (now_s - memory.ledgers[mote].heard_s > memory.site.check_in_s + 60, memory.ledgers[mote].health["level"]))
         for write in (self._acknowledgement, self._schedule, self._update):
+            if write == self._schedule:
+                room = defaultdict(lambda: _DOCUMENT_BYTES, {g: min(left, _DOCUMENT_BYTES) for g, left in room.items()})
             for mote in motes:
                 ledger, bodies = memory.ledgers[mote], list(write(mote, now_s))
                 size = sum(len(body) + 17 for body in bodies)

@@ -15,7 +15,7 @@ _BUSY_S = MUSTER_LIMIT_MS // 1000  # the gateway empties its mailbox when a must
 _REVIEW_AHEAD_S = 300
 _POST_AHEAD_S = 25
 _LOST_AFTER_MUSTERS = 2
-_RUSHES_FOR_SCHEDULES = 3
+_RUSHES_FOR_SCHEDULES = 2
 _RUSHES_WITHOUT_PROGRESS = 4
 _BACKLOG_OVER_USUAL = 40  # records
 
@@ -122,9 +122,9 @@ class Pacer:
         ]
         pending = [mote for mote in present if mailer.schedule_state(mote) == "pending"]
         unplanned = present.keys() - (memory.plans[-1].background_j.keys() if memory.plans else set())
-        mark = (behind, updating, len(unplanned), max((ledger.schedule_version for ledger in ledgers.values()), default=0))
+        mark = (behind, updating, len(pending), len(unplanned), max((ledger.schedule_version for ledger in ledgers.values()), default=0))
         self._rushes = self._rushes + 1 if mark == self._mark else 0
         self._mark = mark
-        if behind or updating:
+        if updating or (behind and finished) or len(behind) > len(present) // 4:
             return self._rushes < _RUSHES_WITHOUT_PROGRESS
         return bool(pending or unplanned) and not finished and self._rushes < _RUSHES_FOR_SCHEDULES

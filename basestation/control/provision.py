@@ -1,9 +1,13 @@
 """What a board must know before it has heard from anyone."""
 
+from functools import lru_cache
 from typing import Any
 
 from basestation.keys import Keyring
 from basestation.site.model import Mote, Site
+from basestation.planning.costs import Costs
+from basestation.planning.slots import muster_place
+from protocol.schedule import NO_PARENT
 
 MAX_SCAN_MS = 122_000
 
@@ -33,8 +37,20 @@ def network_config(site: Site, mote_id: str, keyring: Keyring) -> dict[str, Any]
         "floor_mv": round(1000 * battery.floor_v) if battery else 0,
         "resume_mv": round(1000 * battery.resume_v) if battery else 0,
         "maintenance_pin": board.pins.get("maintenance"),
+        "first_parent": _first_parent(site, mote_id, keyring),
         **_search_allowance(site, mote),
     }
+
+
+def _first_parent(site: Site, mote_id: str, keyring: Keyring) -> list[int]:
+    """Advice from the link table, if there is one, for the musters before the first schedule."""
+    parent, level = muster_place(_muster_parents(site) if site.links_measured else {}, mote_id)
+    return [keyring.addresses[parent] if parent else NO_PARENT, level]
+
+
+@lru_cache(maxsize=1)
+def _muster_parents(site: Site) -> dict[str, str]:
+    return Costs(site, site.links, ()).muster_parents()
 
 
 def _search_allowance(site: Site, mote: Mote) -> dict[str, int]:

@@ -11,7 +11,8 @@ from basestation.site.model import Links, Site
 
 _RESERVE = 0.04  # of each mote's safe budget is left unplanned, so that small drifts force nothing
 _WORTH_ASKING = 0.04  # of the remaining value
-_LOOKS = 6  # at most this many unforced replans in a lifetime, or one a week if that is more
+_SETTLING_ROUNDS = 15
+_LOOKS = 4  # at most this many unforced replans in a lifetime, or one a week if that is more
 
 
 def site_digest(site: Site) -> str:
@@ -34,6 +35,7 @@ class Replanner:
         self._asked: tuple[Request, str, bool] | None = None  # with its reason, and if it is forced
         self._looked_round = 0
         self._failed_for = ""
+        self._offered: set[str] = set()  # newcomers that were not worth a new plan
         self._links: Links | None = None  # that the plan in force was made with
         self.digest = site_digest(memory.site)
 
@@ -73,7 +75,7 @@ class Replanner:
         memory.plans = [current, plan] if current and current.first_round < plan.first_round else [plan]
         memory.progress.plan_for = self.digest
         memory.changed |= {"plans", "progress"}
-        self._links = request.links
+        self._links, self._offered = request.links, set()
         memory.event(now_s, "planned", None, f"from round {plan.first_round}, because {reason}")
         for warning in plan.warnings:
             memory.event(now_s, "warning", None, warning)
@@ -91,22 +93,25 @@ class Replanner:
         if not memory.plans or memory.progress.plan_for != self.digest:
             return "the site has changed" if memory.plans else "the network has formed", True
         plan = memory.plans[-1]
-        if first <= max(plan.first_round, 0):
-            # Before a plan starts, only a site that is still finding its links has news.
+        if first <= max(plan.first_round, 0) or (first < plan.first_round + _SETTLING_ROUNDS and memory.site.links_measured):
+            # While a plan is being delivered, only a site that is still finding its links has news.
             joined = present - plan.background_j.keys()
             return ("more motes have joined", True) if joined and not memory.site.links_measured else None
         working = {mote for index in plan.counts(first) for mote in plan.rounds[index].parents}
-        overdue = first * memory.site.period_s >= memory.site.check_in_s
+        overdue = first * memory.site.period_s >= 2 * memory.site.check_in_s
         if gone := sorted(m for m in working & request.absent if overdue or memory.ledgers[m].lost):
             return f"mote {gone[0]} is lost", True
-        if joined := sorted(present - plan.background_j.keys()):
-            return f"mote {joined[0]} has joined", True
+        if joined := sorted(present - plan.background_j.keys() - self._offered):
+            self._offered.update(joined)
+            return f"mote {joined[0]} has joined", self._policy != "plan" or not working
         if self._policy == "all":
             return None
         spend_j = plan.spend_j(first)
-        if short := sorted(mote for mote in working & present if spend_j[mote] > safe_j[mote]):
-            return f"mote {short[0]} would not last", True
         interval = min(memory.site.rounds // _LOOKS, 7 * 86_400 // memory.site.period_s)
+        # A shortfall can wait while there is still time to make it up, and estimates only improve.
+        short = sorted(m for m in working & present if spend_j[m] > safe_j[m] * (1 + 0.2 * (first < self._looked_round + interval)))
+        if short and first >= self._looked_round + interval // 4:
+            return f"mote {short[0]} would not last", True
         if first < self._looked_round + interval:
             return None
         if request.links and self._links_moved(plan, request.links):

@@ -114,6 +114,9 @@ class Costs:
         boot_j = [mote.board.boot_mc * volts(mote) / 1000 for mote in self.motes]
         return np.asarray(sleep_j + (self._muster_j + guard_j + boot_j) * site.period_s / site.check_in_s)
 
+    def muster_parents(self) -> dict[str, str]:
+        return {self.motes[mote].id: self.motes[parent].id for mote, parent in self.muster_tree.items()}
+
     def forming_j(self) -> Vector:
         return np.asarray(_FORMING_MUSTERS * self._muster_j + 4 * np.array(self._listen_w))
 
@@ -188,7 +191,7 @@ class Costs:
         """A muster's hop must not fail, so a poor link counts for much more than its time."""
         talk = self._exchange(self.motes[child].id, self.motes[parent].id)
         mains = self.motes[parent].battery is None and parent >= self.network.gateways
-        return (0.7 if mains else 1) + (talk.child_ms / 45) ** 3
+        return (0.7 if mains else 1) + (talk.child_ms / 36) ** 6
 
     def _served(self) -> Counter[int]:
         served: Counter[int] = Counter()
@@ -201,28 +204,17 @@ class Costs:
     def _musters(self) -> Vector:
         """One muster, without its boot and guard time."""
         tree, served = self.muster_tree, self._served()
-        height = heights(tree)
+        relays = set(tree.values())
         cost = np.zeros(len(self.motes))
         for mote, parent in tree.items():
             board = self.motes[mote].board
-            awake_ms = 2 * board.radio_start_ms + (1.4 + 1.3 * height[mote]) * timing.STEP_MS
+            awake_ms = 3 * board.radio_start_ms + 1.1 * timing.STEP_MS + (mote in relays) * timing.RETURN_STEP_MS
             beacons_j = _joules(self.motes[mote], board.send_ma, timing.BEACONS * airtime_ms(_NOTICE_BYTES))
-            hop, exchanges = self.network.hops[mote][parent], 2 + _MUSTER_FRAMES_EACH * served[mote]
+            hop, exchanges = self.network.hops[mote][parent], 1.5 + _MUSTER_FRAMES_EACH * served[mote]
             cost[mote] += awake_ms * self._listen_w[mote] / 1000 + beacons_j
             cost[mote] += exchanges * (hop.child_j + 100 * hop.child_byte_j)
             cost[parent] += exchanges * hop.parent_j / 2
         return cost
-
-
-def heights(parents: Mapping[int, int]) -> Counter[int]:
-    """The most hops below each mote."""
-    height: Counter[int] = Counter()
-    for mote in parents:
-        below = 0
-        while mote in parents:
-            mote, below = parents[mote], below + 1
-            height[mote] = max(height[mote], below)
-    return height
 
 
 def _on_air_ma(mote: Mote) -> float:

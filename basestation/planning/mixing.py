@@ -21,7 +21,7 @@ class Mixer:
         self.value = 0.0
         self._least_utility = least_utility
         self._limited = np.isfinite(budget_j)
-        self._scale_j = np.where(self._limited, np.maximum(budget_j, 1e-9), math.inf)
+        self._scale_j = np.where(self._limited, np.maximum(budget_j, 1e-3 * max(network.wake_j) or 1e-9), math.inf)
         self._rounds = rounds
         # The LP sees each budget as 1, and the best possible round as worth 1.
         self._unit = network.utility(network.names(network.sensors)) or 1.0
@@ -89,7 +89,9 @@ class Mixer:
     def _solve(self) -> None:
         if self.columns:
             outcome = self._program.solve(presolve="off")
-            assert outcome.x is not None, "running no round at all is always feasible"
+            if outcome.x is None:  # numerical trouble; running no round at all is always feasible
+                self.counts = np.zeros(len(self.columns))
+                return
             self.counts = outcome.x
             self.value = float(outcome.x @ [column.utility for column in self.columns])
             duals = np.abs(outcome.duals) * self._unit

@@ -141,7 +141,7 @@ class _Draft:
             cycle_rounds=length,
             rounds=rounds,
             stretches=tuple(Stretch(columns.index(column), *turns) for column, *turns in self.stretches),
-            muster_parents={ids[mote]: ids[parent] for mote, parent in self.costs.muster_tree.items()},
+            muster_parents=self.costs.muster_parents(),
             value=0.0,
             bound=self.bound,
             planned_j={},
