@@ -17,7 +17,9 @@ def nearest(word: str, known: Collection[str]) -> str:
     close = difflib.get_close_matches(word.lower(), list(known), 1)
     if close:
         return f"did you mean {close[0]!r}?"
-    return "use one of " + ", ".join(sorted(known)[:_SHOWN]) + ("..." if len(known) > _SHOWN else "")
+    return (
+        "use one of " + ", ".join(sorted(known)[:_SHOWN]) + ("..." if len(known) > _SHOWN else "")
+    )
 
 
 def number(value: Any, where: str, least: float = 0.0, most: float = math.inf) -> float:

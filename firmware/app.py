@@ -1,5 +1,6 @@
 """Where the loader hands over: stay reachable, arm the watchdog, and run the board's role."""
 
+import gc
 import io
 import json
 import sys
@@ -13,6 +14,7 @@ _DAY_MS = 86_400_000
 
 
 def run() -> None:
+    gc.threshold(8192)  # collecting early keeps imports from cutting the heap into scraps
     with open("/config.json") as file:
         config = json.load(file)
     try:

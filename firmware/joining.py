@@ -70,7 +70,9 @@ class Joining:
         end_ms = expected_ms + min(2 * guard_ms, half_scan_ms) + steps * STEP_MS
         return expected_ms - guard_ms + self.shift_ms, end_ms + self.shift_ms
 
-    def find(self, muster_s: int, until_ms: int, wants: "list[int]") -> "tuple[Uplink, frames.Notice] | None":
+    def find(
+        self, muster_s: int, until_ms: int, wants: "list[int]"
+    ) -> "tuple[Uplink, frames.Notice] | None":
         """A parent and its first reply. Without one, the mote may still have learnt the time."""
         node = self._node
         self.muster_ms = 1000 * muster_s
@@ -126,7 +128,9 @@ class Joining:
             return advised
         return self.parent, self.parent_level, self.parent_mac
 
-    def _follow_wave(self, until_ms: int, wants: "list[int]") -> "tuple[Uplink, frames.Notice] | None":
+    def _follow_wave(
+        self, until_ms: int, wants: "list[int]"
+    ) -> "tuple[Uplink, frames.Notice] | None":
         node = self._node
         wanted, wanted_level, wanted_mac = self._wanted()
         heard: dict[int, Candidate] = {}
@@ -153,7 +157,9 @@ class Joining:
             address = self._choose(heard, level, into_ms >= _BURST_MS)
             if address is not None:
                 heard[address].tried = True
-                found = self._attach(address, heard[address].mac, wants, 6 if address == wanted else 3)
+                found = self._attach(
+                    address, heard[address].mac, wants, 5 if heard[address].beacons else 2
+                )
                 if found:
                     return found
             step_ms = self.muster_ms + level * STEP_MS
@@ -200,7 +206,9 @@ class Joining:
     def _plausible(self, beacon: frames.Notice) -> bool:
         node = self._node
         if self.silences > _LOST_AFTER or not node.clock.known:
-            return beacon.time_ms // 1000 >= max(session.remembered()[0], node.backlog.last_key >> 8)
+            return beacon.time_ms // 1000 >= max(
+                session.remembered()[0], node.backlog.last_key >> 8
+            )
         error_ms = abs(beacon.time_ms - node.clock.network_ms(node.radio.arrived_us))
         allowed_ms = 2 * node.clock.uncertainty_ms() * max(1, self.silences) ** 2
         return error_ms <= allowed_ms + beacon.uncertainty_ms + STEP_MS

@@ -51,8 +51,8 @@ class Mote:
         self._joining = Joining(self._node)
         self._rounds = Rounds(self._node)
         self._gauge = Gauge(config)
-        self._kept = {name: 0 for name in _KEPT}
-        self._descendants: list[int] = []
+        self._kept = dict.fromkeys(_KEPT, 0)
+        self._descendants: list[int] = []  # each: address * 4 + musters since it was served
         self._restore()
 
     def run(self) -> None:
@@ -125,7 +125,7 @@ class Mote:
         battery_mv, cpu_ua = self._check_battery(), self._gauge.current_ua()
         began_ms = node.meter.radio_ms()
         node.radio.start()
-        wants = [node.address] + self._descendants
+        wants = [node.address] + [entry >> 2 for entry in self._descendants]
         node.parent.cargo = []  # the acknowledgements about to arrive recover these
         found = joining.find(muster_s, until_ms, wants)
         # A mote that has only learnt the time may still be early for the muster.
@@ -145,10 +145,16 @@ class Mote:
         node.radio.stop()
         kept["muster_radio_ms"] += node.meter.radio_ms() - began_ms
         joining.settle(uplink if served else None, reply.level, 0)
-        self._descendants = sorted(muster.descendants - {node.address})[:_MAX_DESCENDANTS]
+        self._descendants = self._recall_descendants(muster.descendants)
         self._rounds.failures = 0
         if node.clock.spread_ppm < 4 * LEARNT_PPM:
             node.session.keep_drift(node.clock.drift_ppm)
+
+    def _recall_descendants(self, served: "set[int]") -> "list[int]":
+        """A descendant that misses a muster or two must still find its mail here afterwards."""
+        missed = [old + 1 for old in self._descendants if old >> 2 not in served and old & 3 < 2]
+        fresh = [address << 2 for address in sorted(served) if address != self._node.address]
+        return (fresh + missed)[:_MAX_DESCENDANTS]
 
     def _survey(self, start_s: int) -> None:
         from firmware.survey import Survey
@@ -188,8 +194,12 @@ class Mote:
         return Health(node.radio.own_mac(), fields, state_ms, tasks, links).to_bytes()
 
     def _links(self) -> "list[list[int]]":
-        busiest = sorted((-link[0], address, link[1]) for address, link in self._node.parent.links.items())
-        return [[address, -sends, acknowledged] for sends, address, acknowledged in busiest[:_MAX_LINKS]]
+        busiest = sorted(
+            (-link[0], address, link[1]) for address, link in self._node.parent.links.items()
+        )
+        return [
+            [address, -sends, acknowledged] for sends, address, acknowledged in busiest[:_MAX_LINKS]
+        ]
 
     def _check_battery(self) -> int:
         """Sleep instead of returning if the battery is too low for the radio or for flash."""

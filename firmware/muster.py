@@ -5,7 +5,15 @@ import os
 from protocol import frames, mail
 from protocol.errors import Refused
 from protocol.parcels import address_of
-from protocol.timing import BEACON_GAP_MS, BEACONS, MAX_HOPS, MUSTER_LIMIT_MS, RETURN_STEP_MS, STEP_MS, LEAD_MS
+from protocol.timing import (
+    BEACON_GAP_MS,
+    BEACONS,
+    LEAD_MS,
+    MAX_HOPS,
+    MUSTER_LIMIT_MS,
+    RETURN_STEP_MS,
+    STEP_MS,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -42,10 +50,11 @@ class Muster:
         self._take(reply)
         try:
             self._pass_outwards()
-            for child in parent.children.values():
-                self.descendants.update(child.given)
+            self.descendants.update(parent.children)
             self._uplink.own_frames = _OWN_FRAMES
-            self._gather(self._return_ms(reply.level + 1) + os.urandom(1)[0] * RETURN_STEP_MS // 512)
+            self._gather(
+                self._return_ms(reply.level + 1) + os.urandom(1)[0] * RETURN_STEP_MS // 512
+            )
             parent.cargo.append(node.seal(health()))
             while self._uplink.has_more():
                 if node.now_ms() >= self._start_ms + MUSTER_LIMIT_MS or not self._talk(frames.LAST):
@@ -74,7 +83,10 @@ class Muster:
             if beacons < BEACONS:
                 next_ms = step_ms + jitter_ms + beacons * BEACON_GAP_MS
             else:
-                waits = [c.heard_ms + (_SILENCE_MS if parent.owes(c) else 100) for c in parent.children.values()]
+                waits = [
+                    c.heard_ms + (_SILENCE_MS if parent.owes(c) else 100)
+                    for c in parent.children.values()
+                ]
                 next_ms = max(waits + [step_ms + STEP_MS])
             if beacons < BEACONS and now_ms >= next_ms:
                 parent.level, node.serving = self.level, True
@@ -101,7 +113,11 @@ class Muster:
         self._talked_ms = turn_ms
         while node.now_ms() < self._start_ms + MUSTER_LIMIT_MS - _SILENCE_MS:
             now_ms = node.now_ms()
-            waits = [max(c.heard_ms, began_ms) + _SILENCE_MS for c in parent.children.values() if not c.done]
+            waits = [
+                max(c.heard_ms, began_ms) + _SILENCE_MS
+                for c in parent.children.values()
+                if not c.done
+            ]
             if now_ms >= max(waits + [0]):
                 break
             full = sum(map(len, parent.cargo)) > frames.UPLOAD_ROOM

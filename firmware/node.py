@@ -79,7 +79,9 @@ class Node:
 
     def open_session(self) -> None:
         learnt = self.clock.spread_ppm < UNLEARNT_PPM
-        self.session.renew_if_needed(self.now_ms() // 1000, self.clock.drift_ppm if learnt else None)
+        self.session.renew_if_needed(
+            self.now_ms() // 1000, self.clock.drift_ppm if learnt else None
+        )
 
     def note(self, kind: int, payload: bytes) -> None:
         """Keep something other than a reading until the base station has it."""

@@ -126,7 +126,9 @@ class Parent:
 
     def owes(self, child: Child) -> bool:
         given = child.given.items()
-        return self.fetching or any(count < len(self.mailbox.get(address, ())) for address, count in given)
+        return self.fetching or any(
+            count < len(self.mailbox.get(address, ())) for address, count in given
+        )
 
     def _notice(self, kind: int, flags: int, mail: "list[bytes]") -> bytes:
         time_ms = self._clock.network_ms(local_us()) + _SEND_DELAY_MS

@@ -46,7 +46,9 @@ class Survey:
 
     def result(self) -> bytes:
         best = sorted((-heard[0], address) for address, heard in self._heard.items())
-        return pack_numbers([n for count, address in best[:_MAX_NEIGHBOURS] for n in (address, -count)])
+        return pack_numbers(
+            [n for count, address in best[:_MAX_NEIGHBOURS] for n in (address, -count)]
+        )
 
     def _next_ms(self) -> int:
         if self._sent == SURVEY_PROBES:

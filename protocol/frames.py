@@ -81,7 +81,9 @@ class Notice:
         kind, sender, second, ms, uncertainty_ms, level, flags = struct.unpack_from(_NOTICE, data)
         calendar = data[_NOTICE_BYTES - CALENDAR_BYTES : _NOTICE_BYTES]
         parcels = split_parcels(data[_NOTICE_BYTES:])
-        return cls(kind, sender, second * 1000 + ms, uncertainty_ms, level, flags, calendar, parcels)
+        return cls(
+            kind, sender, second * 1000 + ms, uncertainty_ms, level, flags, calendar, parcels
+        )
 
 
 class Upload:

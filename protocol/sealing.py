@@ -61,7 +61,9 @@ def _cbc_mac(key: bytes, nonce: bytes, header: bytes, body: bytes) -> bytes:
 
 def _xor(data: bytes, stream: bytes) -> bytes:
     size = len(data)
-    return (int.from_bytes(data, "big") ^ int.from_bytes(stream[:size], "big")).to_bytes(size, "big")
+    return (int.from_bytes(data, "big") ^ int.from_bytes(stream[:size], "big")).to_bytes(
+        size, "big"
+    )
 
 
 class Signer:

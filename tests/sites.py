@@ -7,11 +7,26 @@ LADDER = "g-a g-b a-b a-c a-d b-c b-d c-d c-e d-e"
 CHAIN = "g-a a-b b-c"
 
 
-def write_site(folder, edges=LADDER, extra="", utility='kind = "cardinality"\nvalues = [1, 2, 3, 4, 5, 6, 7, 8, 9]', delivery=0.85, **keys):
+def write_site(
+    folder,
+    edges=LADDER,
+    extra="",
+    utility='kind = "cardinality"\nvalues = [1, 2, 3, 4, 5, 6, 7, 8, 9]',
+    delivery=0.85,
+    **keys,
+):
     pairs = [edge.split("-") for edge in edges.split()]
     rows = [f"{a},{b},{delivery}\n{b},{a},{delivery}\n" for a, b in pairs]
     (folder / "links.csv").write_text("from,to,delivery\n" + "".join(rows))
-    defaults = {"period": "1 min", "lifetime": "2 h", "check_in": "10 min", "battery": "100 mAh", "board": "xiao-esp32c3", "gateways": ["g"], "links": "links.csv"}
+    defaults = {
+        "period": "1 min",
+        "lifetime": "2 h",
+        "check_in": "10 min",
+        "battery": "100 mAh",
+        "board": "xiao-esp32c3",
+        "gateways": ["g"],
+        "links": "links.csv",
+    }
     lines = [f"{key} = {value!r}" for key, value in (defaults | keys).items() if value is not None]
     path = folder / "site.toml"
     path.write_text("\n".join([*lines, extra, "[utility]", utility, ""]))

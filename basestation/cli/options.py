@@ -29,11 +29,17 @@ Lifetime = Annotated[
 BatterySize = Annotated[
     str | None, typer.Option(metavar="SIZE", help='Override the site\'s battery, as in "11 mAh".')
 ]
-Policy = Annotated[str, typer.Option(metavar="P", help="plan, or a rival: all, throttle or greedy.")]
+Policy = Annotated[
+    str, typer.Option(metavar="P", help="plan, or a rival: all, throttle or greedy.")
+]
 Seed = Annotated[int, typer.Option(metavar="N", help="Picks the emulated boards and their luck.")]
-Engine = Annotated[str, typer.Option(help="cpython for speed, or micropython for a real interpreter.")]
+Engine = Annotated[
+    str, typer.Option(help="cpython for speed, or micropython for a real interpreter.")
+]
 Conditions = Annotated[str, typer.Option(help="field, or ideal for no drift and no spreads.")]
-Scenario = Annotated[Path | None, typer.Option(metavar="FILE", help="A TOML file of faults to inject.")]
+Scenario = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A TOML file of faults to inject.")
+]
 Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a report page.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 
@@ -67,7 +73,9 @@ def print_table(headings: list[str], rows: Iterable[list[str]]) -> None:
     from rich import box
     from rich.table import Column, Table
 
-    columns = [Column(text, justify="right" if place else "left") for place, text in enumerate(headings)]
+    columns = [
+        Column(text, justify="right" if place else "left") for place, text in enumerate(headings)
+    ]
     table = Table(*columns, box=box.SIMPLE_HEAD)
     for row in rows:
         table.add_row(*row)

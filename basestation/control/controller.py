@@ -29,7 +29,9 @@ _MOST_ROUNDS_AT_ONCE = 5000
 class Controller:
     """`now_s` is always the driver's clock, in Unix seconds. `state` is what the store holds."""
 
-    def __init__(self, site: Site, keyring: Keyring, state: dict[str, str], policy: str = "plan") -> None:
+    def __init__(
+        self, site: Site, keyring: Keyring, state: dict[str, str], policy: str = "plan"
+    ) -> None:
         self.memory = memory = Memory(site, keyring, state)
         self.intake = Intake(memory)
         self.mailer = Mailer(memory)
@@ -49,7 +51,9 @@ class Controller:
     def disconnected(self, port: str, now_s: float) -> None:
         gone = self._ports.pop(port, None)
         if gone and gone.gateway:
-            self.memory.event(self.memory.time.now_s(now_s), "gateway", gone.gateway, "is unplugged")
+            self.memory.event(
+                self.memory.time.now_s(now_s), "gateway", gone.gateway, "is unplugged"
+            )
 
     def receive(self, port: str, data: bytes, now_s: float) -> None:
         link = self._ports[port]
@@ -95,7 +99,11 @@ class Controller:
     def take_output(self) -> list[tuple[str, bytes]]:
         timebase, now_s = self.memory.timebase, self._now_s
         time_ms = round(1000 * (timebase.now_s(now_s) + _LINE_DELAY_S)) if timebase else 0
-        return [(port, data) for port, link in self._ports.items() if (data := link.output(now_s, time_ms))]
+        return [
+            (port, data)
+            for port, link in self._ports.items()
+            if (data := link.output(now_s, time_ms))
+        ]
 
     def take_batch(self) -> Batch | None:
         """What to store. Call `committed` or `not_committed` before taking another."""
@@ -150,10 +158,14 @@ class Controller:
     def status(self) -> NetworkStatus:
         links = self._answering()
         refused = self.intake.refused + sum(link.refused + link.decoder.damaged for link in links)
-        return network_status(self.memory, self.mailer, self._now_s, {link.gateway for link in links}, refused)
+        return network_status(
+            self.memory, self.mailer, self._now_s, {link.gateway for link in links}, refused
+        )
 
     def _answering(self) -> list[Port]:
-        return [link for link in self._ports.values() if link.has_time and not link.silent(self._now_s)]
+        return [
+            link for link in self._ports.values() if link.has_time and not link.silent(self._now_s)
+        ]
 
     def _status(self, port: str, status: host.Status, now_s: float) -> None:
         memory, link = self.memory, self._ports[port]
@@ -162,7 +174,9 @@ class Controller:
         link.answered(status.number, now_s)
         if gateway is None or status.network != self._fingerprint:
             if not link.complained:
-                self.complaints.append(f"{port}: this gateway is not of this site and state folder; flash it again")
+                self.complaints.append(
+                    f"{port}: this gateway is not of this site and state folder; flash it again"
+                )
             link.complained, link.gateway, link.has_time = True, None, False
             return
         time_s = status.time_ms / 1000 + _LINE_DELAY_S
@@ -177,7 +191,9 @@ class Controller:
         memory.progress.gateway_macs[gateway] = status.mac.hex()
         leader = next((other for other in self._answering()), link)
         apart_s = abs(time_s - memory.time.now_s(now_s))
-        astray = link is not leader and not status.number and apart_s > _ALIGN_S * memory.time.rate**2
+        astray = (
+            link is not leader and not status.number and apart_s > _ALIGN_S * memory.time.rate**2
+        )
         if not status.time_ms or astray:
             link.has_time = False
             link.restart()
@@ -202,11 +218,17 @@ class Controller:
 
     def _book_rounds(self, network_s: float) -> None:
         memory, progress = self.memory, self.memory.progress
-        end = min(memory.round_at(network_s) + 1, memory.site.rounds, progress.next_round + _MOST_ROUNDS_AT_ONCE)
+        end = min(
+            memory.round_at(network_s) + 1,
+            memory.site.rounds,
+            progress.next_round + _MOST_ROUNDS_AT_ONCE,
+        )
         for number in range(progress.next_round, end):
             plan = memory.plan_at(number)
             round_ = plan.round_at(number) if plan else None
             planned = round_.utility if round_ else 0.0
-            memory.batch.rounds.append(RoundResult(number, memory.time.utc_s(memory.start_of(number)), planned))
+            memory.batch.rounds.append(
+                RoundResult(number, memory.time.utc_s(memory.start_of(number)), planned)
+            )
             progress.next_round = number + 1
             memory.changed.add("progress")

@@ -31,7 +31,9 @@ def state_j(mote: Mote, ledger: Ledger) -> dict[str, float]:
     }
     current_ma = {state: ledger.current_scale * each for state, each in awake_ma.items()}
     current_ma |= {"light": board.light_sleep_ma, "deep": board.deep_sleep_ma}
-    return {state: ms * current_ma[state] * volts(mote) / 1e6 for state, ms in ledger.state_ms().items()}
+    return {
+        state: ms * current_ma[state] * volts(mote) / 1e6 for state, ms in ledger.state_ms().items()
+    }
 
 
 def used_j(mote: Mote, ledger: Ledger) -> float:
@@ -100,11 +102,15 @@ class Estimator:
             self._weigh(used_share, battery_v)
 
     def _voltage(self, used_share: float) -> np.ndarray:
-        return np.asarray(np.interp(_START - _DRAIN * used_share, self._shares, self._volts) + _OFFSET_V)
+        return np.asarray(
+            np.interp(_START - _DRAIN * used_share, self._shares, self._volts) + _OFFSET_V
+        )
 
     def _weigh(self, used_share: float, battery_v: float) -> None:
         # Heavy tails, since cold nights and real cells stray from the curve.
-        self._log_weights -= 3 * np.log1p(((battery_v - self._voltage(used_share)) / _SIGMA_V) ** 2 / 5)
+        self._log_weights -= 3 * np.log1p(
+            ((battery_v - self._voltage(used_share)) / _SIGMA_V) ** 2 / 5
+        )
 
     def _weights(self) -> np.ndarray:
         weights = np.exp(self._log_weights - self._log_weights.max())

@@ -57,7 +57,15 @@ class Intake:
             if kind == records.SAMPLES:
                 time_s, number = memory.time.utc_s(second), memory.round_at(second)
                 memory.batch.readings += [
-                    Reading(time_s, number, mote, *value[:5], uncertainty_ms / 1000, value.fault, now_s - second)
+                    Reading(
+                        time_s,
+                        number,
+                        mote,
+                        *value[:5],
+                        uncertainty_ms / 1000,
+                        value.fault,
+                        now_s - second,
+                    )
                     for value in decode_results(payload, memory.progress.channels)
                 ]
             elif kind == records.SURVEY:
@@ -73,17 +81,24 @@ class Intake:
         memory, fields = self._memory, health.fields
         mote, ledger = memory.site.motes[mote_id], memory.ledgers[mote_id]
         before = ledger.health
-        if before and (fields["meter_session"], fields["second"]) <= (before["meter_session"], before["second"]):
+        if before and (fields["meter_session"], fields["second"]) <= (
+            before["meter_session"],
+            before["second"],
+        ):
             return
         restarted = fields["meter_session"] != before.get("meter_session")
         if restarted and before:
-            memory.event(now_s, "power", mote_id, "lost power, and with it the readings not yet sent")
+            memory.event(
+                now_s, "power", mote_id, "lost power, and with it the readings not yet sent"
+            )
         if fields["listen_ua"] and fields["cpu_ua"]:
             measured = (fields["listen_ua"] + fields["cpu_ua"]) / 1000
             ledger.current_samples = min(ledger.current_samples + 1, 20)
             error = measured / (mote.board.listen_ma + mote.board.cpu_ma) - ledger.current_scale
             ledger.current_scale += error / ledger.current_samples
-        raw = dict(zip(reports.STATES, health.state_ms, strict=True)) | {name: fields[name] for name in _TOTALS}
+        raw = dict(zip(reports.STATES, health.state_ms, strict=True)) | {
+            name: fields[name] for name in _TOTALS
+        }
         for index, (spent_ms, size) in enumerate(health.tasks):
             raw |= {f"task {index} ms": spent_ms, f"task {index} bytes": size}
         was_j, overflowed = energy.used_j(mote, ledger), ledger.totals.get("overflowed", 0)
@@ -103,7 +118,9 @@ class Intake:
         outlook = estimator.outlook() if estimator else None
         left = (outlook.likely_j, outlook.sigma_j) if outlook else (None, 0.0)
         time_s = memory.time.utc_s(fields["second"])
-        memory.batch.energy.append(EnergySample(time_s, mote_id, ledger.state_ms(), used_j, *left, battery_v))
+        memory.batch.energy.append(
+            EnergySample(time_s, mote_id, ledger.state_ms(), used_j, left[0], left[1], battery_v)
+        )
         memory.changed |= {"mote " + mote_id, "links"}
 
     def _compare(self, mote: str, from_s: int, to_s: int, metered_j: float) -> None:
@@ -111,6 +128,13 @@ class Intake:
         memory = self._memory
         first, end = memory.round_at(from_s) + 1, memory.round_at(to_s) + 1
         plan, ledger = memory.plan_at(first), memory.ledgers[mote]
-        if plan and plan is memory.plan_at(end - 1) and mote in plan.background_j and end <= plan.end_round:
+        # A plan's first hours hold the one-off costs of delivering it.
+        if (
+            plan
+            and from_s > memory.start_of(plan.first_round) + memory.site.check_in_s
+            and plan is memory.plan_at(end - 1)
+            and mote in plan.background_j
+            and end <= plan.end_round
+        ):
             ledger.expected_j += plan.spend_j(first, end)[mote]
             ledger.metered_j += metered_j

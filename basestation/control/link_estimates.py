@@ -18,7 +18,9 @@ class LinkEstimates:
         self._tallies = {(a, b): [sends, acknowledged] for a, b, sends, acknowledged in tallies}
 
     def to_json(self) -> str:
-        return json.dumps([self.surveys, [[*pair, *tally] for pair, tally in self._tallies.items()]])
+        return json.dumps(
+            [self.surveys, [[*pair, *tally] for pair, tally in self._tallies.items()]]
+        )
 
     def count(self, a: str, b: str, sends: int, acknowledged: int) -> None:
         """An acknowledged send needs both directions, so the two share one tally."""

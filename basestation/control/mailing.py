@@ -51,12 +51,16 @@ class Mailer:
         version = updates.bundle_version(self.update)
         if (health["update_state"], health["update_version"]) == (updates.ROLLED_BACK, version):
             return "rolled back"
-        settled = health["running_version"] == version and health["update_state"] != updates.ON_TRIAL
+        settled = (
+            health["running_version"] == version and health["update_state"] != updates.ON_TRIAL
+        )
         return "applied" if settled else "pending"
 
     def write_schedules(self, now_s: float) -> None:
         memory, site = self._memory, self._memory.site
-        macs = memory.progress.gateway_macs | {mote: ledger.mac for mote, ledger in memory.ledgers.items() if ledger.mac}
+        macs = memory.progress.gateway_macs | {
+            mote: ledger.mac for mote, ledger in memory.ledgers.items() if ledger.mac
+        }
         if not memory.plans or not (self.stale or len(macs) != self._known_macs):
             return
         self.stale, self._known_macs = False, len(macs)
@@ -92,14 +96,25 @@ class Mailer:
         room: dict[str, int] = defaultdict(lambda: host.MAILBOX_BYTES)
         motes = [m.id for m in memory.site.field_motes if m.id not in memory.site.revoked]
         motes = [mote for mote in motes if memory.ledgers[mote].health and self._session]
-        motes.sort(key=lambda mote: (now_s - memory.ledgers[mote].heard_s > memory.site.check_in_s + 60, memory.ledgers[mote].health["level"]))
+        motes.sort(
+            key=lambda mote: (
+                now_s - memory.ledgers[mote].heard_s > memory.site.check_in_s + 60,
+                memory.ledgers[mote].health["level"],
+            )
+        )
         for write in (self._acknowledgement, self._schedule, self._update):
             if write == self._schedule:
-                room = defaultdict(lambda: _DOCUMENT_BYTES, {g: min(left, _DOCUMENT_BYTES) for g, left in room.items()})
+                room = defaultdict(
+                    lambda: _DOCUMENT_BYTES,
+                    {g: min(left, _DOCUMENT_BYTES) for g, left in room.items()},
+                )
             for mote in motes:
                 ledger, bodies = memory.ledgers[mote], list(write(mote, now_s))
                 size = sum(len(body) + 17 for body in bodies)
-                if size <= room[ledger.gateway] and self._counters[mote] + len(bodies) <= MAX_COUNTER:
+                if (
+                    size <= room[ledger.gateway]
+                    and self._counters[mote] + len(bodies) <= MAX_COUNTER
+                ):
                     room[ledger.gateway] -= size
                     by_gateway[ledger.gateway] += [self._seal(mote, body) for body in bodies]
         if max(self._counters.values(), default=0) > MAX_COUNTER // 2:
@@ -111,7 +126,14 @@ class Mailer:
         counter = self._counters[mote]
         self._counters[mote] += 1
         mote_session = self._memory.ledgers[mote].session
-        return seal_mail(keyring.mote_key(mote), keyring.addresses[mote], self._session, counter, mote_session, body)
+        return seal_mail(
+            keyring.mote_key(mote),
+            keyring.addresses[mote],
+            self._session,
+            counter,
+            mote_session,
+            body,
+        )
 
     def _acknowledgement(self, mote: str, now_s: float) -> Iterator[bytes]:
         yield mail.pack_acknowledgement(self._memory.ledgers[mote].stored_key, int(now_s))

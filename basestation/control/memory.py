@@ -89,7 +89,9 @@ class Memory:
 
     def take_batch(self) -> Batch | None:
         batch = self.batch
-        if self.timebase is None or not (self.changed or batch.readings or batch.rounds or batch.events):
+        if self.timebase is None or not (
+            self.changed or batch.readings or batch.rounds or batch.events
+        ):
             return None
         batch.state = {key: self._text(key) for key in self.changed | {"time"}}
         self.batch, self.changed = Batch(), set()

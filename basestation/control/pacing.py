@@ -8,6 +8,7 @@ import math
 
 from basestation.control.mailing import Mailer
 from basestation.control.memory import Memory
+from basestation.planning.costs import RUSHES_PER_PLAN
 from protocol.calendar import Calendar
 from protocol.timing import MUSTER_AHEAD_S, MUSTER_LIMIT_MS
 
@@ -15,7 +16,6 @@ _BUSY_S = MUSTER_LIMIT_MS // 1000  # the gateway empties its mailbox when a must
 _REVIEW_AHEAD_S = 300
 _POST_AHEAD_S = 25
 _LOST_AFTER_MUSTERS = 2
-_RUSHES_FOR_SCHEDULES = 2
 _RUSHES_WITHOUT_PROGRESS = 4
 _BACKLOG_OVER_USUAL = 40  # records
 
@@ -30,7 +30,10 @@ class Pacer:
         self._review_s = self._post_s = math.inf
         self._next_s = 0.0
         self._regular_s: list[int] = []  # the latest regular musters that we were here for
-        self._rushes = 0  # since anything last moved forward
+        self._stalls = 0  # extra musters in a row in which no backlog or update moved
+        self._rushes = 0  # called since the last new plan, survey or mote
+        self._news: object = None
+        self._greeted: set[str] = set()
         self._mark: object = None
         self._surveyed: set[str] = set()
 
@@ -40,7 +43,9 @@ class Pacer:
 
     def calendar(self) -> Calendar:
         progress = self._memory.progress
-        return Calendar(self._memory.site.check_in_s, progress.rush_s, progress.rush_until_s, progress.survey_s)
+        return Calendar(
+            self._memory.site.check_in_s, progress.rush_s, progress.rush_until_s, progress.survey_s
+        )
 
     def review_again(self) -> None:
         if self._post_s < math.inf:
@@ -61,10 +66,15 @@ class Pacer:
         if len(self._regular_s) >= _LOST_AFTER_MUSTERS:
             for mote in memory.site.field_motes:
                 ledger = memory.ledgers[mote.id]
-                if 0 < ledger.heard_s < self._regular_s[-_LOST_AFTER_MUSTERS] - 60 and not ledger.lost:
+                if (
+                    0 < ledger.heard_s < self._regular_s[-_LOST_AFTER_MUSTERS] - 60
+                    and not ledger.lost
+                ):
                     ledger.lost = True
                     memory.changed.add("mote " + mote.id)
-                    memory.event(now_s, "lost", mote.id, f"has missed {_LOST_AFTER_MUSTERS} check-ins")
+                    memory.event(
+                        now_s, "lost", mote.id, f"has missed {_LOST_AFTER_MUSTERS} check-ins"
+                    )
         return max(0, memory.round_at(self._muster_s + MUSTER_AHEAD_S - 1) + 1)
 
     def post(self, now_s: float) -> Calendar | None:
@@ -75,7 +85,9 @@ class Pacer:
         memory, progress = self._memory, self._memory.progress
         self._mailer.write_schedules(now_s)
         surveying = self._call_survey()
-        if self._muster_s + MUSTER_AHEAD_S >= memory.time.start_s and (self._wants_rush() or surveying):
+        if self._muster_s + MUSTER_AHEAD_S >= memory.time.start_s and (
+            self._wants_rush() or surveying
+        ):
             period_s = memory.site.period_s
             # Just ahead of a round, so that the two never overlap.
             progress.rush_s = period_s * math.ceil(60 / period_s) if period_s <= 300 else 60
@@ -105,26 +117,48 @@ class Pacer:
 
     def _wants_rush(self) -> bool:
         memory, mailer, site = self._memory, self._mailer, self._memory.site
-        ledgers = {mote.id: memory.ledgers[mote.id] for mote in site.field_motes if mote.id not in site.revoked}
+        ledgers = {
+            mote.id: memory.ledgers[mote.id]
+            for mote in site.field_motes
+            if mote.id not in site.revoked
+        }
         recent_s = self._muster_s - site.check_in_s - 120
-        present = {mote: ledger for mote, ledger in ledgers.items() if ledger.health and ledger.heard_s > recent_s}
+        present = {
+            mote: ledger
+            for mote, ledger in ledgers.items()
+            if ledger.health and ledger.heard_s > recent_s
+        }
         finished = memory.round_at(self._muster_s + MUSTER_AHEAD_S) >= site.rounds
         behind = [
             ledger.stored_key
             for ledger in present.values()
-            if ledger.health["backlog"] > (0 if finished else _BACKLOG_OVER_USUAL + site.check_in_s // site.period_s)
+            if ledger.health["backlog"]
+            > (0 if finished else _BACKLOG_OVER_USUAL + site.check_in_s // site.period_s)
             or (finished and ledger.heard_s > ledger.health["second"] + _BUSY_S)
         ]
         updating = [
-            (ledger.health["update_state"], ledger.health["update_bytes"], ledger.health["running_version"])
+            (
+                ledger.health["update_state"],
+                ledger.health["update_bytes"],
+                ledger.health["running_version"],
+            )
             for mote, ledger in present.items()
             if mailer.update_state(mote) == "pending"
         ]
         pending = [mote for mote in present if mailer.schedule_state(mote) == "pending"]
-        unplanned = present.keys() - (memory.plans[-1].background_j.keys() if memory.plans else set())
-        mark = (behind, updating, len(pending), len(unplanned), max((ledger.schedule_version for ledger in ledgers.values()), default=0))
-        self._rushes = self._rushes + 1 if mark == self._mark else 0
+        unplanned = present.keys() - (
+            memory.plans[-1].background_j.keys() if memory.plans else set()
+        )
+        mark = (behind, updating)
+        self._stalls = self._stalls + 1 if mark == self._mark else 0
         self._mark = mark
-        if updating or (behind and finished) or len(behind) > len(present) // 4:
-            return self._rushes < _RUSHES_WITHOUT_PROGRESS
-        return bool(pending or unplanned) and not finished and self._rushes < _RUSHES_FOR_SCHEDULES
+        moving_data = updating or (behind and finished) or len(behind) > len(present) // 4
+        if moving_data and self._stalls < _RUSHES_WITHOUT_PROGRESS:
+            return True
+        news = (memory.plans[-1].first_round if memory.plans else -1, len(memory.links.surveys))
+        if news != self._news or not unplanned <= self._greeted:
+            self._news, self._greeted, self._rushes = news, self._greeted | unplanned, 0
+        elif not unplanned and len(pending) <= len(present) // 10:
+            return False  # the few that are left can wait for a regular muster
+        self._rushes += 1
+        return bool(pending or unplanned) and not finished and self._rushes <= RUSHES_PER_PLAN

@@ -4,9 +4,9 @@ from functools import lru_cache
 from typing import Any
 
 from basestation.keys import Keyring
-from basestation.site.model import Mote, Site
 from basestation.planning.costs import Costs
 from basestation.planning.slots import muster_place
+from basestation.site.model import Mote, Site
 from protocol.schedule import NO_PARENT
 
 MAX_SCAN_MS = 122_000

@@ -20,12 +20,27 @@ def site_digest(site: Site) -> str:
     utility = [repr(sorted(vars(site.utility).get("sets_of", ()))), type(site.utility).__name__]
     nodes = site.utility.nodes
     # A utility is known by its values, which do not depend on how Python orders its sets.
-    utility += [f"{site.utility(set(nodes[start::step])):.9g}" for step in range(1, 8) for start in range(step)]
+    utility += [
+        f"{site.utility(set(nodes[start::step])):.9g}"
+        for step in range(1, 8)
+        for start in range(step)
+    ]
     utility += [f"{gain:.9g}" for gain in site.utility.gains(frozenset(), nodes)]
     floors = site.floors
-    silences = (sorted(floors.mote_silence_s.items()), [(sorted(m), s) for m, s in floors.target_silence_s])
-    rest = (site.rounds, site.check_in_s, site.gateways, list(site.motes.values()), sorted(site.revoked))
-    return hashlib.sha256(repr((utility, rest, floors.utility, silences, list(site.links.items()))).encode()).hexdigest()
+    silences = (
+        sorted(floors.mote_silence_s.items()),
+        [(sorted(m), s) for m, s in floors.target_silence_s],
+    )
+    rest = (
+        site.rounds,
+        site.check_in_s,
+        site.gateways,
+        list(site.motes.values()),
+        sorted(site.revoked),
+    )
+    return hashlib.sha256(
+        repr((utility, rest, floors.utility, silences, list(site.links.items()))).encode()
+    ).hexdigest()
 
 
 class Replanner:
@@ -44,13 +59,24 @@ class Replanner:
         memory, site = self._memory, self._memory.site
         if self._asked or first_round >= site.rounds:
             return None
-        if not memory.plans and site.links_measured and first_round == 0 and self._failed_for != self.digest:
+        if (
+            not memory.plans
+            and site.links_measured
+            and first_round == 0
+            and self._failed_for != self.digest
+        ):
             return self._ask(Request(site, self._policy), "the site is starting", True)
         links = memory.links.links(site)
         ledgers = {mote.id: memory.ledgers[mote.id] for mote in site.field_motes}
-        absent = frozenset(mote for mote, ledger in ledgers.items() if ledger.lost or not ledger.health)
-        present = topology.hops(site.gateways, links, absent | site.revoked).keys() - set(site.gateways)
-        if not present or (self._failed_for == self.digest and first_round < self._looked_round + 60):
+        absent = frozenset(
+            mote for mote, ledger in ledgers.items() if ledger.lost or not ledger.health
+        )
+        present = topology.hops(site.gateways, links, absent | site.revoked).keys() - set(
+            site.gateways
+        )
+        if not present or (
+            self._failed_for == self.digest and first_round < self._looked_round + 60
+        ):
             return None
         safe_j = {mote: self._safe_j(mote, first_round) for mote in present}
         budget_j = {mote: (1 - _RESERVE) * safe for mote, safe in safe_j.items()}
@@ -65,14 +91,15 @@ class Replanner:
         (request, reason, forced), self._asked = self._asked, None
         if request.site is not memory.site:
             return False
-        if not forced:
-            # The new plan has already paid for its own delivery; the margin is for motes that miss it.
-            if plan.value <= 1.02 * memory.plans[-1].value_between(plan.first_round):
-                return False
+        # The new plan has paid for its own delivery; the margin is for motes that miss it.
+        if not forced and plan.value <= 1.02 * memory.plans[-1].value_between(plan.first_round):
+            return False
         if memory.progress.first_value is None:
             memory.progress.first_value, memory.progress.first_bound = plan.value, plan.bound
         current = memory.plan_at(memory.round_at(now_s))
-        memory.plans = [current, plan] if current and current.first_round < plan.first_round else [plan]
+        memory.plans = (
+            [current, plan] if current and current.first_round < plan.first_round else [plan]
+        )
         memory.progress.plan_for = self.digest
         memory.changed |= {"plans", "progress"}
         self._links, self._offered = request.links, set()
@@ -88,15 +115,23 @@ class Replanner:
         self._asked, self._looked_round = (request, reason, forced), request.first_round
         return request
 
-    def _cause(self, request: Request, present: set[str], safe_j: dict[str, float]) -> tuple[str, bool] | None:
+    def _cause(
+        self, request: Request, present: set[str], safe_j: dict[str, float]
+    ) -> tuple[str, bool] | None:
         memory, first = self._memory, request.first_round
         if not memory.plans or memory.progress.plan_for != self.digest:
             return "the site has changed" if memory.plans else "the network has formed", True
         plan = memory.plans[-1]
-        if first <= max(plan.first_round, 0) or (first < plan.first_round + _SETTLING_ROUNDS and memory.site.links_measured):
+        if first <= max(plan.first_round, 0) or (
+            first < plan.first_round + _SETTLING_ROUNDS and memory.site.links_measured
+        ):
             # While a plan is being delivered, only a site that is still finding its links has news.
-            joined = present - plan.background_j.keys()
-            return ("more motes have joined", True) if joined and not memory.site.links_measured else None
+            joined = sorted(present - plan.background_j.keys())
+            return (
+                ("more motes have joined", True)
+                if joined and not memory.site.links_measured
+                else None
+            )
         working = {mote for index in plan.counts(first) for mote in plan.rounds[index].parents}
         overdue = first * memory.site.period_s >= 2 * memory.site.check_in_s
         if gone := sorted(m for m in working & request.absent if overdue or memory.ledgers[m].lost):
@@ -109,15 +144,27 @@ class Replanner:
         spend_j = plan.spend_j(first)
         interval = min(memory.site.rounds // _LOOKS, 7 * 86_400 // memory.site.period_s)
         # A shortfall can wait while there is still time to make it up, and estimates only improve.
-        short = sorted(m for m in working & present if spend_j[m] > safe_j[m] * (1 + 0.2 * (first < self._looked_round + interval)))
+        short = sorted(
+            m
+            for m in working & present
+            if spend_j[m] > safe_j[m] * (1 + 0.2 * (first < self._looked_round + interval))
+        )
         if short and first >= self._looked_round + interval // 4:
             return f"mote {short[0]} would not last", True
         if first < self._looked_round + interval:
             return None
         if request.links and self._links_moved(plan, request.links):
             return "links have changed", True
-        spare = [(1 - _RESERVE) * safe_j[m] / spend_j[m] - 1 for m in working & present if math.isfinite(safe_j[m])]
-        if not working or (spare and sorted(spare)[len(spare) // 4] > _WORTH_ASKING) or any(s > 1 for s in spare):
+        spare = [
+            (1 - _RESERVE) * safe_j[m] / spend_j[m] - 1
+            for m in working & present
+            if math.isfinite(safe_j[m])
+        ]
+        if (
+            not working
+            or (spare and sorted(spare)[len(spare) // 4] > _WORTH_ASKING)
+            or any(s > 1 for s in spare)
+        ):
             return "batteries have more left than was planned for", False
         return None
 
@@ -125,7 +172,9 @@ class Replanner:
         then = self._links or self._memory.site.links
 
         def time_ms(table: Links, child: str, parent: str) -> float:
-            return exchange(max(table.get((child, parent), 0), 0.01), max(table.get((parent, child), 0), 0.01)).child_ms
+            return exchange(
+                max(table.get((child, parent), 0), 0.01), max(table.get((parent, child), 0), 0.01)
+            ).child_ms
 
         used = {hop for round_ in plan.rounds for hop in round_.parents.items()}
         return any(time_ms(links, *hop) > 3 * time_ms(then, *hop) for hop in used)

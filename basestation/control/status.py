@@ -23,7 +23,13 @@ def network_status(
     plan = memory.plan_at(max(number, 0))
     describe = _Describer(memory, mailer, plan, number, network_s or 0.0)
     return NetworkStatus(
-        phase="waiting" if network_s is None else "forming" if number < 0 else "running" if number < site.rounds else "finished",
+        phase="waiting"
+        if network_s is None
+        else "forming"
+        if number < 0
+        else "running"
+        if number < site.rounds
+        else "finished",
         time_s=None if network_s is None else memory.time.utc_s(network_s),
         round=min(max(number, 0), site.rounds),
         rounds=site.rounds,
@@ -34,7 +40,9 @@ def network_status(
 
 
 class _Describer:
-    def __init__(self, memory: Memory, mailer: Mailer, plan: Plan | None, number: int, network_s: float) -> None:
+    def __init__(
+        self, memory: Memory, mailer: Mailer, plan: Plan | None, number: int, network_s: float
+    ) -> None:
         self._memory, self._mailer, self._plan, self._network_s = memory, mailer, plan, network_s
         self._round = plan.round_at(number) if plan else None
         self._left = max(memory.site.rounds - max(number, 0), 0)
@@ -102,7 +110,11 @@ class _Describer:
     def _why(self, mote: Mote, state: MoteState) -> str:
         plan = self._plan
         if state in ("revoked", "lost", "waiting"):
-            return {"revoked": "It is revoked.", "lost": "It has missed two check-ins.", "waiting": "It has not joined yet."}[state]
+            return {
+                "revoked": "It is revoked.",
+                "lost": "It has missed two check-ins.",
+                "waiting": "It has not joined yet.",
+            }[state]
         if plan is None or not self._left:
             return "There is no plan yet." if self._left else "The lifetime is over."
         if mote.id not in plan.background_j:
@@ -116,14 +128,18 @@ class _Describer:
         return f"{work} It has energy to spare, but more of its readings would not repay what relays spend on them."
 
 
-def _task_j(mote: Mote, ledger: Ledger, by_state: dict[str, float]) -> dict[str, tuple[float, float]]:
+def _task_j(
+    mote: Mote, ledger: Ledger, by_state: dict[str, float]
+) -> dict[str, tuple[float, float]]:
     """Each task's share of sensing by its time, and of sending by its bytes."""
     totals = ledger.totals
     sensing_ms = max(sum(totals.get(f"task {index} ms", 0) for index in range(len(mote.tasks))), 1)
     return {
         task.name: (
             by_state["sense"] * totals.get(f"task {index} ms", 0) / sensing_ms,
-            by_state["send"] * totals.get(f"task {index} bytes", 0) / max(totals.get("sent_bytes", 0), 1),
+            by_state["send"]
+            * totals.get(f"task {index} bytes", 0)
+            / max(totals.get("sent_bytes", 0), 1),
         )
         for index, task in enumerate(mote.tasks)
     }

@@ -49,10 +49,16 @@ class SerialLink(threading.Thread):
         device = self._name
         if "://" not in device:
             # A gateway that is plugged in again may come back under another name.
-            known = {(p.vid, p.pid, p.serial_number or p.location): p.device for p in list_ports.comports() if p.vid}
+            known = {
+                (p.vid, p.pid, p.serial_number or p.location): p.device
+                for p in list_ports.comports()
+                if p.vid
+            }
             device = next((name for key, name in known.items() if key == self._identity), device)
             real = os.path.realpath(device)
-            self._identity = next((key for key, name in known.items() if name in (device, real)), self._identity)
+            self._identity = next(
+                (key for key, name in known.items() if name in (device, real)), self._identity
+            )
         return serial.serial_for_url(device, 115_200, timeout=0.2)
 
     def _read(self, port: serial.Serial) -> None:

@@ -9,7 +9,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from functools import partial
 from pathlib import Path
 
@@ -32,7 +32,9 @@ _WATCH_EVERY_S = 1.0
 
 
 class Daemon:
-    def __init__(self, source: SiteSource, state_dir: Path, ports: Sequence[str], policy: str = "plan") -> None:
+    def __init__(
+        self, source: SiteSource, state_dir: Path, ports: Sequence[str], policy: str = "plan"
+    ) -> None:
         self.source = source
         self.storing = True  # False while the disk refuses
         self._state_dir = state_dir
@@ -72,10 +74,8 @@ class Daemon:
             self._resources.callback(link.close)
         self._resources.callback(self._stop_planner)
         while not stop.is_set():
-            try:
+            with suppress(queue.Empty):
                 self._work.get(timeout=min(max(controller.deadline_s - time.time(), 0), 0.1))()
-            except queue.Empty:
-                pass
             now_s = time.time()
             if time.monotonic() >= commit_s or now_s >= controller.deadline_s:
                 commit_s = time.monotonic() + _COMMIT_EVERY_S
@@ -94,25 +94,37 @@ class Daemon:
         if what == "data":
             self._work.put(partial(controller.receive, port, data, now_s))
         else:
-            self._work.put(partial(controller.connected if what == "connected" else controller.disconnected, port, now_s))
+            self._work.put(
+                partial(
+                    controller.connected if what == "connected" else controller.disconnected,
+                    port,
+                    now_s,
+                )
+            )
 
     def _commit(self) -> None:
         try:
             batch = store_batch(self.controller, self._store)
         except sqlite3.Error as error:
             if self.storing:
-                log.error("cannot store (%s); the motes keep their readings until this is cured", error)
+                log.error(
+                    "cannot store (%s); the motes keep their readings until this is cured", error
+                )
             self.storing = False
             return
         if batch:
             self.storing = True
             for event in batch.events:
-                log.info("%s: %s%s", event.kind, f"{event.mote!r} " if event.mote else "", event.text)
+                log.info(
+                    "%s: %s%s", event.kind, f"{event.mote!r} " if event.mote else "", event.text
+                )
 
     def _plan(self, request: Request) -> None:
         """In another process, so that a long solve delays no acknowledgement."""
         if self._planner is None:
-            self._planner = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _die_with_parent)
+            self._planner = ProcessPoolExecutor(
+                1, multiprocessing.get_context("spawn"), _die_with_parent
+            )
         future = self._planner.submit(make_plan, request)
         future.add_done_callback(lambda done: self._work.put(partial(self._planned, done)))
 
@@ -141,7 +153,11 @@ class Daemon:
                 if self.source.modified():
                     site = self._warned(self.source.load())
                     self.controller.memory.check(site)
-                    self._work.put(partial(self.controller.change_site, site, Keyring.open(self._state_dir, site)))
+                    self._work.put(
+                        partial(
+                            self.controller.change_site, site, Keyring.open(self._state_dir, site)
+                        )
+                    )
                     log.info("reloaded the site")
             except (InputError, OSError) as error:
                 log.error("keeping the site as it was: %s", error)
@@ -160,7 +176,9 @@ def _lock(state_dir: Path) -> sqlite3.Connection:
         lock.execute("BEGIN EXCLUSIVE")
     except sqlite3.OperationalError:
         lock.close()
-        raise InputError(f"another daemon is using {state_dir}; stop it, or use another --state") from None
+        raise InputError(
+            f"another daemon is using {state_dir}; stop it, or use another --state"
+        ) from None
     return lock
 
 

@@ -11,7 +11,9 @@ from basestation.site.model import Site
 
 
 class SiteSource:
-    def __init__(self, path: Path, state_dir: Path, lifetime: str | None, battery: str | None) -> None:
+    def __init__(
+        self, path: Path, state_dir: Path, lifetime: str | None, battery: str | None
+    ) -> None:
         self._path = path
         self._changes_path = state_dir / "changes.json"
         self._lifetime = lifetime
@@ -44,4 +46,7 @@ class SiteSource:
         return load_site(self._path, lifetime, self._battery, utility=changes.get("utility"))
 
     def _stamps(self) -> list[int | None]:
-        return [path.stat().st_mtime_ns if path.exists() else None for path in (self._path, self._changes_path)]
+        return [
+            path.stat().st_mtime_ns if path.exists() else None
+            for path in (self._path, self._changes_path)
+        ]

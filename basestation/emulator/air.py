@@ -156,7 +156,11 @@ class Radio:
             free_us = now_us = chip.now_us
             for start_us, end_us, other in air.busy:
                 # A frame that began within the last slot cannot be sensed yet.
-                if end_us > free_us and start_us <= now_us - _SLOT_US and air.delivery(other, self.id):
+                if (
+                    end_us > free_us
+                    and start_us <= now_us - _SLOT_US
+                    and air.delivery(other, self.id)
+                ):
                     free_us = end_us
             if free_us == now_us:
                 break

@@ -185,7 +185,9 @@ class Chip:
         spread_ms = self.conditions.boot_spread_ms * self.random.uniform(-1, 1)
         self._suspend(self.now_us + int(1000 * (self.board.boot_ms + spread_ms)))
         self.uart.input.clear()
-        self.uart.emit(b"ESP-ROM:emulated\r\nrst:0x%x,boot:0xc\r\nentry 0x403cc71c\r\n" % halt.cause)
+        self.uart.emit(
+            b"ESP-ROM:emulated\r\nrst:0x%x,boot:0xc\r\nentry 0x403cc71c\r\n" % halt.cause
+        )
         self.enter(supply.CPU)
         self.running = True
 

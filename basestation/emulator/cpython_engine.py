@@ -84,7 +84,8 @@ def _compile(source: bytes, path: str) -> CodeType:
     # MicroPython evaluates no annotations.
     import __future__
 
-    return compile(source, path, "exec", __future__.annotations.compiler_flag, dont_inherit=True)
+    code: CodeType = compile(source, path, "exec", __future__.annotations.compiler_flag, True)
+    return code
 
 
 class _Aes:
@@ -93,7 +94,9 @@ class _Aes:
     def __init__(self, key: bytes, mode: int, iv: bytes = b"") -> None:
         if mode not in (1, 2):
             raise ValueError("mode")
-        self._context = _ecb(key) if mode == 1 else Cipher(algorithms.AES(key), modes.CBC(iv)).encryptor()
+        self._context = (
+            _ecb(key) if mode == 1 else Cipher(algorithms.AES(key), modes.CBC(iv)).encryptor()
+        )
 
     def encrypt(self, blocks: bytes) -> bytes:
         if len(blocks) % 16:
@@ -113,8 +116,10 @@ def _only(module: ModuleType, *names: str) -> Module:
 _PORTABLE = {
     "binascii": _only(binascii, "a2b_base64", "b2a_base64", "crc32", "hexlify", "unhexlify"),
     "cryptolib": Module(aes=_Aes),
-    "deflate": Module(ZLIB=2, DeflateIO=lambda source, _: io.BytesIO(zlib.decompress(source.read()))),
-    "gc": Module(collect=lambda: None, mem_free=lambda: _FREE_BYTES),
+    "deflate": Module(
+        ZLIB=2, DeflateIO=lambda source, _: io.BytesIO(zlib.decompress(source.read()))
+    ),
+    "gc": Module(collect=lambda: None, threshold=lambda _: None, mem_free=lambda: _FREE_BYTES),
     "hashlib": _only(hashlib, "sha256"),
     "io": _only(io, "BytesIO", "StringIO"),
     "json": _only(json, "dumps", "load", "loads"),

@@ -39,7 +39,9 @@ class Faults:
     def set_drift(self, mote: str, share: float) -> None:
         self._world.boards[mote].chip.drift = share
 
-    def link_outage(self, mote: str, other: str | None = None, lasting_s: float | None = None) -> None:
+    def link_outage(
+        self, mote: str, other: str | None = None, lasting_s: float | None = None
+    ) -> None:
         """Both ways between two motes, or between one and all."""
         others = [other] if other else list(self._world.boards)
         pairs = {pair for far in others for pair in ((mote, far), (far, mote))}
@@ -62,10 +64,16 @@ class Faults:
         scenario = Section(read_toml(path, []), str(path), ("format", "faults"))
         scenario.integer("format", 1, 1, 1)
         kinds = [name for name in vars(Faults) if name[0] != "_" and name != "load"]
-        for entry in scenario.sections("faults", ("at", "fault", "mote", "other", "lasting", "share", "steps")):
+        for entry in scenario.sections(
+            "faults", ("at", "fault", "mote", "other", "lasting", "share", "steps")
+        ):
             action = getattr(self, entry.text("fault", choices=kinds))
             parameters = inspect.signature(action).parameters
-            Section(entry.values, entry.where, ["at", "fault", *(p.removesuffix("_s") for p in parameters)])
+            Section(
+                entry.values,
+                entry.where,
+                ["at", "fault", *(p.removesuffix("_s") for p in parameters)],
+            )
             arguments: dict[str, object] = {}
             for name, parameter in parameters.items():
                 key = name.removesuffix("_s")
@@ -76,7 +84,9 @@ class Faults:
                 elif key == "lasting":
                     arguments[name] = seconds(entry.get(key), entry.at(key))
                 else:
-                    arguments[name] = entry.number(key, least=-0.5, most=1 if key == "share" else 1e6)
+                    arguments[name] = entry.number(
+                        key, least=-0.5, most=1 if key == "share" else 1e6
+                    )
             self._world.at(seconds(entry.get("at"), entry.at("at")), partial(action, **arguments))
 
     def _later(self, lasting_s: float | None, action: "partial[None]") -> None:

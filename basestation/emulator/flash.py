@@ -12,7 +12,9 @@ _DIRECTORY, _FILE = 0x4000, 0x8000
 class Flash:
     """`step` is called before each change takes effect: it takes the time, and may cut power."""
 
-    def __init__(self, files: Mapping[str, bytes], blocks: int, step: Callable[[int], None]) -> None:
+    def __init__(
+        self, files: Mapping[str, bytes], blocks: int, step: Callable[[int], None]
+    ) -> None:
         self.files = dict(files)
         self.blocks = blocks
         self.blocks_written = 0

@@ -136,7 +136,9 @@ def _machine(hw: "Any") -> Module:
             self.feed = hw.watchdog
 
     causes = {"PWRON_RESET": 1, "HARD_RESET": 2, "WDT_RESET": 3, "DEEPSLEEP_RESET": 4}
-    calls = {name: getattr(hw, name) for name in ("lightsleep", "deepsleep", "reset", "reset_cause")}
+    calls = {
+        name: getattr(hw, name) for name in ("lightsleep", "deepsleep", "reset", "reset_cause")
+    }
     calls.update(causes)
     return Module(Pin=Pin, ADC=ADC, I2C=I2C, RTC=RTC, WDT=WDT, unique_id=hw.mac, **calls)
 

@@ -2,6 +2,7 @@
 """What a MicroPython process runs first: it becomes the board, then runs /main.py."""
 
 import builtins
+import gc
 import io
 import sys
 
@@ -61,6 +62,10 @@ modules["sys"] = guest.Module(
     path=sys.path, stdin=stdin, stdout=stdout, print_exception=print_exception
 )
 sys.modules.update(modules)
+gc.collect()
+if "measure" in sys.argv:
+    _write(pipe.encode(gc.mem_alloc()))
+    sys.exit()
 try:
     exec(replaced["open"]("/main.py").read(), {"__name__": "__main__"})
 except (Exception, KeyboardInterrupt) as error:

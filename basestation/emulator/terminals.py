@@ -16,9 +16,13 @@ from basestation.errors import InputError
 _TICK_S = 0.002
 
 
-def run_behind_terminals(world: World, links: Mapping[str, Path], speed: float, stop: threading.Event) -> None:
+def run_behind_terminals(
+    world: World, links: Mapping[str, Path], speed: float, stop: threading.Event
+) -> None:
     with ExitStack() as stack:
-        uarts = {_open(path, stack): world.boards[gateway].chip.uart for gateway, path in links.items()}
+        uarts = {
+            _open(path, stack): world.boards[gateway].chip.uart for gateway, path in links.items()
+        }
         began_s = time.monotonic()
         while not stop.is_set():
             target_s = (time.monotonic() - began_s) * speed

@@ -23,7 +23,9 @@ ENGINES: dict[str, type[CPythonEngine] | type[MicroPythonEngine]] = {
 class World:
     """Everything here is the truth, which firmware and controller never see. Close it after use."""
 
-    def __init__(self, seed: int = 0, conditions: Conditions = FIELD, engine: str = "cpython") -> None:
+    def __init__(
+        self, seed: int = 0, conditions: Conditions = FIELD, engine: str = "cpython"
+    ) -> None:
         if engine not in ENGINES:
             raise InputError(f"unknown engine {engine!r}; use cpython or micropython")
         self.seed = seed

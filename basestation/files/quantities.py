@@ -41,14 +41,18 @@ def _total(value: Any, units: dict[str, float], where: str, *examples: str) -> f
     text = str(value).strip().lower()
     if len(text) > 60 or _TERM.sub("", text) or not text:
         shown = " or ".join(f'"{example}"' for example in examples)
-        raise InputError(f"{where}: {value!r:.60} needs a positive number and a unit, as in {shown}")
+        raise InputError(
+            f"{where}: {value!r:.60} needs a positive number and a unit, as in {shown}"
+        )
     total = 0.0
     for digits, spelt in _TERM.findall(text):
         unit = re.sub(r"[\s·]", "", spelt)
         if unit not in units:
             raise InputError(f"{where}: unknown unit {unit!r}; {nearest(unit, units)}")
         if re.fullmatch(r"[1-9]\d{0,2}[,.]000|[1-9]\d{0,2},\d{3}|.*[.,].*[.,].*", digits):
-            raise InputError(f"{where}: {digits} is ambiguous; write it without a thousands separator")
+            raise InputError(
+                f"{where}: {digits} is ambiguous; write it without a thousands separator"
+            )
         total += float(digits.replace(",", ".")) * units[unit]
     if not 0 < total < 1e12:
         raise InputError(f"{where}: {value!r} must be more than nothing, and of a plausible size")

@@ -53,13 +53,23 @@ class Table:
                 self.columns = self._place(found, line)
                 return
         # With no header, the table starts at the first row that ends in a number.
-        starts = (n for n, cells in sample if len(cells) >= least and re.search(r"^[-+.]?\d", cells[-1]))
+        starts = (
+            n for n, cells in sample if len(cells) >= least and re.search(r"^[-+.]?\d", cells[-1])
+        )
         self._first_line = next(starts, 0)
         above = [cells for line, cells in sample if line < self._first_line]
-        if not unnamed or not self._first_line or any(_plain(c) in names for row in above[-1:] for c in row):
-            raise InputError(f"{path}, line {sample[0][0]}: no column is headed {key!r}; add that header")
+        if (
+            not unnamed
+            or not self._first_line
+            or any(_plain(c) in names for row in above[-1:] for c in row)
+        ):
+            raise InputError(
+                f"{path}, line {sample[0][0]}: no column is headed {key!r}; add that header"
+            )
         if above and len(above[-1]) == max(widths):
-            warnings.append(f"{path}: its header was not understood, so its columns are {', '.join(unnamed)}")
+            warnings.append(
+                f"{path}: its header was not understood, so its columns are {', '.join(unnamed)}"
+            )
         self.header = []
         self.columns = {name: place for place, name in enumerate(unnamed)}
 
@@ -101,7 +111,9 @@ class Table:
             if "\N{MINUS SIGN}" in cell:
                 return self.number(cell.replace("\N{MINUS SIGN}", "-"), line)
             if not _DECIMAL_COMMA.fullmatch(cell):
-                raise InputError(f"{self.at(line)}: {cell!r:.40} is not a plain number; correct it") from None
+                raise InputError(
+                    f"{self.at(line)}: {cell!r:.40} is not a plain number; correct it"
+                ) from None
             if _THOUSANDS.fullmatch(cell) and not self._has_decimal_commas:
                 raise InputError(
                     f"{self.at(line)}: {cell} is ambiguous; write {cell.replace(',', '.')} "
@@ -124,7 +136,9 @@ class Table:
                 # A table may well have both `id` and `name`; the proper spelling wins.
                 spelt = [_plain(self.header[at]) == column for at in (columns[column], place)]
                 if spelt[0] == spelt[1]:
-                    raise InputError(f"{self.at(line)}: two columns could be {column!r}; rename one")
+                    raise InputError(
+                        f"{self.at(line)}: two columns could be {column!r}; rename one"
+                    )
                 if spelt[0]:
                     continue
             if column:
@@ -198,7 +212,9 @@ def _sheet_rows(data: bytes, path: Path) -> Iterator[Row]:
             raise InputError(f"{path} unpacks to more than {MAX_BYTES >> 20} MiB; thin it out")
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     except (zipfile.BadZipFile, KeyError, OSError):
-        raise InputError(f"{path} is not a readable .xlsx workbook; save it again, or as CSV") from None
+        raise InputError(
+            f"{path} is not a readable .xlsx workbook; save it again, or as CSV"
+        ) from None
     for line, cells in enumerate(book.worksheets[0].iter_rows(), 1):
         yield line, [_shown(cell.value, cell.number_format or "") for cell in cells]
 

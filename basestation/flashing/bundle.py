@@ -55,7 +55,10 @@ def application(motes: Iterable[Mote], compiled: bool) -> dict[str, bytes]:
 
 def pack_update(files: dict[str, bytes]) -> bytes:
     return updates.pack_bundle(
-        [(path, zlib.compress(data, 9, updates.WINDOW_BITS)) for path, data in sorted(files.items())]
+        [
+            (path, zlib.compress(data, 9, updates.WINDOW_BITS))
+            for path, data in sorted(files.items())
+        ]
     )
 
 

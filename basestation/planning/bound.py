@@ -37,7 +37,10 @@ def upper_bound(network: Network, budget_j: Vector, rounds: int, passes: int) ->
         energy, flow = {variable: network.wake_j[mote]}, {}
         if mote in senses:
             program.row({senses[mote]: 1, variable: -1}, most=0)
-            energy[senses[mote]], flow[senses[mote]] = network.sense_j[mote], -network.report_bytes[mote]
+            energy[senses[mote]], flow[senses[mote]] = (
+                network.sense_j[mote],
+                -network.report_bytes[mote],
+            )
         for parent, hop in network.hops[mote].items():
             energy |= {used[mote, parent]: hop.child_j, carried[mote, parent]: hop.child_byte_j}
             flow[carried[mote, parent]] = 1
@@ -50,15 +53,25 @@ def upper_bound(network: Network, budget_j: Vector, rounds: int, passes: int) ->
         program.row(flow, 0, 0)
         if math.isfinite(budget_j[mote]):
             scale = 1 / (network.wake_j[mote] or 1)
-            program.row({v: scale * j for v, j in energy.items()}, most=scale * max(budget_j[mote], 0) / rounds)
+            program.row(
+                {v: scale * j for v, j in energy.items()},
+                most=scale * max(budget_j[mote], 0) / rounds,
+            )
     outcome = program.solve()
     for _ in range(passes):
         assert outcome.x is not None
-        cuts = _violated(network, edges, outcome.x[list(used.values())], {m: outcome.x[v] for m, v in awake.items()})
+        cuts = _violated(
+            network,
+            edges,
+            outcome.x[list(used.values())],
+            {m: outcome.x[v] for m, v in awake.items()},
+        )
         if not cuts:
             break
         for mote, inside in cuts:
-            leaving = {used[c, p]: 1.0 for c in sorted(inside) for p in network.hops[c] if p not in inside}
+            leaving = {
+                used[c, p]: 1.0 for c in sorted(inside) for p in network.hops[c] if p not in inside
+            }
             program.row(leaving | {awake[mote]: -1}, least=0)
         outcome = program.solve()
     return min(ceiling, rounds * outcome.bound * (1 + 1e-7))
@@ -71,13 +84,17 @@ def _violated(
     children, parents = np.array(edges).T
     parents = np.where(parents < network.gateways, 0, parents)
     # A little extra on every hop makes the cut with the fewest hops the smallest.
-    capacity = csr_array(((use * _GRAIN).astype(np.int32) + 20, (children, parents)), shape=(size, size))
+    capacity = csr_array(
+        ((use * _GRAIN).astype(np.int32) + 20, (children, parents)), shape=(size, size)
+    )
     cuts = []
     for mote, share in awake.items():
         flow = maximum_flow(capacity, mote, 0)
         if flow.flow_value < (share - 0.003) * _GRAIN:
             spare = (capacity - flow.flow) > 0
             near = set(breadth_first_order(spare, mote, return_predecessors=False).tolist())
-            far = set(range(network.gateways, size)) - set(breadth_first_order(spare.T, 0, return_predecessors=False).tolist())
+            far = set(range(network.gateways, size)) - set(
+                breadth_first_order(spare.T, 0, return_predecessors=False).tolist()
+            )
             cuts += [(mote, near)] + [(mote, far)] * (far != near)
     return cuts

@@ -21,6 +21,7 @@ from protocol.parcels import OVERHEAD_BYTES
 from protocol.reports import RECORDS_HEADER_BYTES
 
 ATTEMPTS = 5  # that the radio makes of one send
+RUSHES_PER_PLAN = 4  # the most extra musters that the controller calls to deliver one
 WORST_CURRENT = 1.15  # a first plan survives a board and a battery this far from nominal
 WORST_CAPACITY = 0.90
 _PARENTS_CONSIDERED = 10
@@ -76,7 +77,9 @@ def exchange(up: float, down: float) -> Exchange:
     answer_ms = 2 * (_POLL_MS + _FRAME_MS) + send_ms / 2
     child_ms = tries * send_ms + answer_ms + (tries - 1) * timing.REPLY_WAIT_MS * 0.8
     parent_ms = max(timing.SLOT_MS, child_ms - answer_ms + replies * send_ms)
-    return Exchange(child_ms, parent_ms, tries * sum(chances), tries * arrives * replies * sum(chances))
+    return Exchange(
+        child_ms, parent_ms, tries * sum(chances), tries * arrives * replies * sum(chances)
+    )
 
 
 class Costs:
@@ -97,8 +100,13 @@ class Costs:
             utility=site.utility,
             hops=self._hops(ids, depth),
             wake_j=[self._wake_j(mote) for mote in motes],
-            sense_j=[_joules(m, m.board.cpu_ma, c.duration_ms) for m, c in zip(motes, sensing, strict=True)],
-            report_bytes=[c.record_bytes + header * math.ceil(c.record_bytes / 200) for c in sensing],
+            sense_j=[
+                _joules(m, m.board.cpu_ma, c.duration_ms)
+                for m, c in zip(motes, sensing, strict=True)
+            ],
+            report_bytes=[
+                c.record_bytes + header * math.ceil(c.record_bytes / 200) for c in sensing
+            ],
             most_hops=timing.MAX_HOPS,
         )
         self.muster_tree = self.network.shortest_paths(self._muster_length)
@@ -107,35 +115,45 @@ class Costs:
     def background_j(self) -> Vector:
         """Per round: deep sleep, and a share of a muster."""
         site = self.site
-        sleep_j = [_joules(mote, mote.board.deep_sleep_ma, 1000 * site.period_s) for mote in self.motes]
+        sleep_j = [
+            _joules(mote, mote.board.deep_sleep_ma, 1000 * site.period_s) for mote in self.motes
+        ]
         guard_ms = (timing.LEARNT_PPM + 50) * site.check_in_s / 1000
-        beside_gateway = [self.muster_tree.get(n, 0) < self.network.gateways for n in range(len(self.motes))]
+        beside_gateway = [
+            self.muster_tree.get(n, 0) < self.network.gateways for n in range(len(self.motes))
+        ]
         guard_j = np.where(beside_gateway, 0, guard_ms) * self._listen_w / 1000
         boot_j = [mote.board.boot_mc * volts(mote) / 1000 for mote in self.motes]
-        return np.asarray(sleep_j + (self._muster_j + guard_j + boot_j) * site.period_s / site.check_in_s)
+        return np.asarray(
+            sleep_j + (self._muster_j + guard_j + boot_j) * site.period_s / site.check_in_s
+        )
 
     def muster_parents(self) -> dict[str, str]:
-        return {self.motes[mote].id: self.motes[parent].id for mote, parent in self.muster_tree.items()}
+        return {
+            self.motes[mote].id: self.motes[parent].id for mote, parent in self.muster_tree.items()
+        }
 
     def forming_j(self) -> Vector:
-        return np.asarray(_FORMING_MUSTERS * self._muster_j + 4 * np.array(self._listen_w))
+        return np.asarray(_FORMING_MUSTERS * self._muster_j + 8 * np.array(self._listen_w))
 
     def delivery_j(self, frames_each: float = 3) -> Vector:
-        """Sending everyone a new schedule, with one more muster for those who missed it."""
+        """Sending everyone a new schedule, with the extra musters that it takes."""
         frames_j = np.zeros(len(self.motes))
         for mote, served in self._served().items():
             parent = self.muster_tree[mote]
             hop = self.network.hops[mote][parent]
             frames_j[mote] += frames_each * served * hop.child_j
             frames_j[parent] += frames_each * served * hop.parent_j * 1.5
-        return np.asarray(frames_j + self._muster_j)
+        return np.asarray(frames_j + min(RUSHES_PER_PLAN, 1 + len(frames_j) / 10) * self._muster_j)
 
     def resume_j(self, asleep_rounds: float, parents: Tree) -> Vector:
         """The cost of a round after a longer sleep than one period, beyond the round's own."""
         extra = np.zeros(len(self.motes))
         gap_ms = _CLOCK_GAP_PPM * asleep_rounds * self.site.period_s / 1000
         for mote, parent in parents.items():
-            extra[mote] += self._sleep_j(self.motes[mote], asleep_rounds) - self._sleep_j(self.motes[mote], 1)
+            extra[mote] += self._sleep_j(self.motes[mote], asleep_rounds) - self._sleep_j(
+                self.motes[mote], 1
+            )
             if parent >= self.network.gateways:
                 extra[mote] += 2 * gap_ms * self._listen_w[mote] / 1000
                 extra[parent] += gap_ms * self._listen_w[parent] / 1000
@@ -151,7 +169,9 @@ class Costs:
         board = mote.board
         radio_j = _joules(mote, board.listen_ma, board.radio_start_ms + _FRAME_MS)
         beacon_j = _joules(mote, board.send_ma, airtime_ms(_NOTICE_BYTES))
-        return self._sleep_j(mote, 1) + _joules(mote, board.cpu_ma, _WAKE_CPU_MS) + radio_j + beacon_j
+        return (
+            self._sleep_j(mote, 1) + _joules(mote, board.cpu_ma, _WAKE_CPU_MS) + radio_j + beacon_j
+        )
 
     def _exchange(self, child: str, parent: str) -> Exchange:
         return exchange(self._links[child, parent], self._links[parent, child])
@@ -174,11 +194,17 @@ class Costs:
         child, parent = self.site.motes[child_id], self.site.motes[parent_id]
         talk = self._exchange(child_id, parent_id)
         # Clocks differ after a period's sleep, and the earlier of the two waits.
-        wait_ms = 0 if to_gateway else timing.LEAD_MS / 2 + _CLOCK_GAP_PPM * self.site.period_s / 1000
+        wait_ms = (
+            0 if to_gateway else timing.LEAD_MS / 2 + _CLOCK_GAP_PPM * self.site.period_s / 1000
+        )
         child_j = _joules(child, child.board.listen_ma, talk.child_ms)
-        child_j += _joules(child, _on_air_ma(child), talk.child_attempts * airtime_ms(_UPLOAD_BYTES))
+        child_j += _joules(
+            child, _on_air_ma(child), talk.child_attempts * airtime_ms(_UPLOAD_BYTES)
+        )
         parent_j = _joules(parent, parent.board.listen_ma, talk.parent_ms)
-        parent_j += _joules(parent, _on_air_ma(parent), talk.parent_attempts * airtime_ms(_NOTICE_BYTES))
+        parent_j += _joules(
+            parent, _on_air_ma(parent), talk.parent_attempts * airtime_ms(_NOTICE_BYTES)
+        )
         byte_ms = 0.008 * talk.child_attempts
         return Hop(
             child_j + _joules(child, child.board.listen_ma, wait_ms),
@@ -208,9 +234,18 @@ class Costs:
         cost = np.zeros(len(self.motes))
         for mote, parent in tree.items():
             board = self.motes[mote].board
-            awake_ms = 3 * board.radio_start_ms + 1.1 * timing.STEP_MS + (mote in relays) * timing.RETURN_STEP_MS
-            beacons_j = _joules(self.motes[mote], board.send_ma, timing.BEACONS * airtime_ms(_NOTICE_BYTES))
-            hop, exchanges = self.network.hops[mote][parent], 1.5 + _MUSTER_FRAMES_EACH * served[mote]
+            awake_ms = (
+                3 * board.radio_start_ms
+                + 1.1 * timing.STEP_MS
+                + (mote in relays) * timing.RETURN_STEP_MS
+            )
+            beacons_j = _joules(
+                self.motes[mote], board.send_ma, timing.BEACONS * airtime_ms(_NOTICE_BYTES)
+            )
+            hop, exchanges = (
+                self.network.hops[mote][parent],
+                1.5 + _MUSTER_FRAMES_EACH * served[mote],
+            )
             cost[mote] += awake_ms * self._listen_w[mote] / 1000 + beacons_j
             cost[mote] += exchanges * (hop.child_j + 100 * hop.child_byte_j)
             cost[parent] += exchanges * hop.parent_j / 2

@@ -74,7 +74,9 @@ def start_j(costs: Costs, spell: Spell, column: Column) -> Vector:
     return 0.6 * costs.resume_j(spell.since_muster, column.parents)
 
 
-def fill(costs: Costs, mixer: Mixer, cycle: Cycle, budget_j: Vector, share: float, steps: int) -> Filling:
+def fill(
+    costs: Costs, mixer: Mixer, cycle: Cycle, budget_j: Vector, share: float, steps: int
+) -> Filling:
     """Give each spell a round from the LP's mix, solving again for the spells that are left.
 
     Each spell gets the same share of the rounds that the batteries can pay for, and goes to the
@@ -119,7 +121,11 @@ def _lengths(costs: Costs, chosen: list[tuple[Spell, Column]], budget_j: Vector)
         rows = {row: spell.repeats * j for row, j in enumerate(column.cost_j[limited]) if j}
         # In pieces, each worth slightly less than the last, so that equal spells get equal lengths.
         for piece in range(4):
-            program.variable(spell.repeats * column.utility / unit * (1 - 0.004 * piece), spell.room / 4, rows=rows)
+            program.variable(
+                spell.repeats * column.utility / unit * (1 - 0.004 * piece),
+                spell.room / 4,
+                rows=rows,
+            )
     x = program.solve().x if chosen else np.zeros(0)
     assert x is not None
     lengths = np.floor(x.reshape(-1, 4).sum(axis=1) + 1e-7).astype(int).tolist()

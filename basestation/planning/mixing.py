@@ -14,14 +14,18 @@ _SMOOTHING = (0.8, 0.5, 0.0)  # of the LP's prices, which swing wildly while col
 class Mixer:
     """The LP: maximise the sum of count x utility, within `budget_j` and `rounds`."""
 
-    def __init__(self, network: Network, budget_j: Vector, rounds: float, least_utility: float = 0.0) -> None:
+    def __init__(
+        self, network: Network, budget_j: Vector, rounds: float, least_utility: float = 0.0
+    ) -> None:
         self.network = network
         self.columns: list[Column] = []
         self.counts = np.zeros(0)
         self.value = 0.0
         self._least_utility = least_utility
         self._limited = np.isfinite(budget_j)
-        self._scale_j = np.where(self._limited, np.maximum(budget_j, 1e-3 * max(network.wake_j) or 1e-9), math.inf)
+        self._scale_j = np.where(
+            self._limited, np.maximum(budget_j, 1e-3 * max(network.wake_j) or 1e-9), math.inf
+        )
         self._rounds = rounds
         # The LP sees each budget as 1, and the best possible round as worth 1.
         self._unit = network.utility(network.names(network.sensors)) or 1.0
@@ -80,7 +84,12 @@ class Mixer:
             self._solve()
 
     def _profit(self, column: Column) -> float:
-        return float(column.utility + self._bonus * self._unit - self.prices @ column.cost_j - self._round_price)
+        return float(
+            column.utility
+            + self._bonus * self._unit
+            - self.prices @ column.cost_j
+            - self._round_price
+        )
 
     def _positive(self, prices: Vector) -> Vector:
         """Spare energy is still not to be wasted: among equal rounds, take the cheaper."""

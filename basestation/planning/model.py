@@ -75,14 +75,18 @@ class Plan:
         end = min(self.end_round if end is None else end, self.end_round) - self.origin_round
         counts: Counter[int] = Counter()
         for stretch in self.stretches if first < end else ():
-            counts[stretch.round] += self._turns_before(stretch, end) - self._turns_before(stretch, first)
+            counts[stretch.round] += self._turns_before(stretch, end) - self._turns_before(
+                stretch, first
+            )
         return +counts
 
     def value_between(self, first: int = 0, end: int | None = None) -> float:
         return sum(self.rounds[index].utility * n for index, n in self.counts(first, end).items())
 
     def spend_j(self, first: int = 0, end: int | None = None) -> dict[str, float]:
-        rounds = min(self.end_round if end is None else end, self.end_round) - max(first, self.first_round)
+        rounds = min(self.end_round if end is None else end, self.end_round) - max(
+            first, self.first_round
+        )
         spend = {mote: max(rounds, 0) * each for mote, each in self.background_j.items()}
         for index, count in self.counts(first, end).items():
             for mote, cost_j in self.rounds[index].cost_j.items():
@@ -95,14 +99,20 @@ class Plan:
     @classmethod
     def from_json(cls, text: str) -> "Plan":
         values = json.loads(text)
-        values["rounds"] = tuple(Round(**r | {"sense": frozenset(r["sense"])}) for r in values["rounds"])
+        values["rounds"] = tuple(
+            Round(**r | {"sense": frozenset(r["sense"])}) for r in values["rounds"]
+        )
         values["stretches"] = tuple(Stretch(**stretch) for stretch in values["stretches"])
         return cls(**values | {"warnings": tuple(values["warnings"])})
 
     def _turns_before(self, stretch: Stretch, position: int) -> int:
         cycles, rest = divmod(position, self.cycle_rounds)
-        return cycles * stretch.count + min(max(-((stretch.offset - rest) // stretch.stride), 0), stretch.count)
+        return cycles * stretch.count + min(
+            max(-((stretch.offset - rest) // stretch.stride), 0), stretch.count
+        )
 
     @cached_property
     def _cycle(self) -> dict[int, int]:
-        return {s.offset + turn * s.stride: s.round for s in self.stretches for turn in range(s.count)}
+        return {
+            s.offset + turn * s.stride: s.round for s in self.stretches for turn in range(s.count)
+        }

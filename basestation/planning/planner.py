@@ -42,7 +42,9 @@ class _Draft:
         self.request = request
         self.site = site = request.site
         self.rounds = site.rounds - request.first_round
-        self.costs = costs = Costs(site, site.links if request.links is None else request.links, request.absent)
+        self.costs = costs = Costs(
+            site, site.links if request.links is None else request.links, request.absent
+        )
         self.warnings: list[str] = []
         self.stretches: list[tuple[Column, int, int, int]] = []  # with offset, count and stride
         self.extra_j = self.rounds * costs.background_j() + costs.delivery_j()
@@ -55,8 +57,12 @@ class _Draft:
         self.bound: float | None = None
         short = self.budget_j < 0
         if short.any():
-            advice = self._advice(float((self.total_j[short] / self.extra_j[short]).min()), "check_in")
-            names = some(mote.id for mote, is_short in zip(costs.motes, short, strict=True) if is_short)
+            advice = self._advice(
+                float((self.total_j[short] / self.extra_j[short]).min()), "check_in"
+            )
+            names = some(
+                mote.id for mote, is_short in zip(costs.motes, short, strict=True) if is_short
+            )
             message = f"sleep and check-ins alone would empty {names}; {advice}"
             if request.budget_j is None and short[np.isfinite(self.total_j)].all():
                 raise InputError(f"{site.name}: {message}")
@@ -66,7 +72,9 @@ class _Draft:
         network, floor = self.costs.network, self.site.floors.utility
         large = len(network.ids) > _LARGE
         if floor > (ceiling := network.utility(network.names(network.sensors))):
-            return self._unmet(f"all motes together are worth only {ceiling:.4g} a round; lower the floor")
+            return self._unmet(
+                f"all motes together are worth only {ceiling:.4g} a round; lower the floor"
+            )
         self.bound = upper_bound(network, self.budget_j, self.rounds, 0 if large else 12)
         call = roll_call(self.site, network, self.budget_j)
         cycle = self._cycle(call[1] if call else math.inf, 1 if call else 0)
@@ -75,7 +83,9 @@ class _Draft:
             needed_j = self._reserve(call[0], cycle)
             if not layout.affordable(needed_j, budget_j):
                 share = (self.total_j / (self.extra_j + needed_j)).min()
-                return self._unmet(f"the longest silence cannot be kept; {self._advice(share, 'silence')}")
+                return self._unmet(
+                    f"the longest silence cannot be kept; {self._advice(share, 'silence')}"
+                )
             budget_j -= needed_j
         if cycle.spells:
             mixer = Mixer(network, budget_j, cycle.rounds, floor)
@@ -90,8 +100,12 @@ class _Draft:
                     break
             else:
                 fixed = float((self.extra_j / self.total_j).max())
-                advice = self._advice(0.85 / (fixed + (1 - fixed) / max(share, 1e-9)), "period", 0.85 * share)
-                return self._unmet(f"a utility of {floor:g} in every round cannot be kept; {advice}")
+                advice = self._advice(
+                    0.85 / (fixed + (1 - fixed) / max(share, 1e-9)), "period", 0.85 * share
+                )
+                return self._unmet(
+                    f"a utility of {floor:g} in every round cannot be kept; {advice}"
+                )
             self._adopt(filling)
         return self.finish(cycle.origin, cycle.length)
 
@@ -113,7 +127,9 @@ class _Draft:
                 return make_plan(replace(self.request, absent=self.request.absent | {worst}))
             interval = found
         self.stretches.append((column, 0, 1, 1))
-        self.extra_j += math.ceil(self.rounds / interval) * rivals.interval_j(self.costs, column, interval)
+        self.extra_j += math.ceil(self.rounds / interval) * rivals.interval_j(
+            self.costs, column, interval
+        )
         return self.finish(self.request.first_round, interval)
 
     def finish(self, origin: int, length: int) -> Plan:
@@ -131,7 +147,11 @@ class _Draft:
         )
         busy_ms = max((s.send_ms for r in rounds for s in round_slots(site, r).values()), default=0)
         if busy_ms > min(800 * site.period_s, 60_000):
-            cure = f"use a period of {math.ceil(busy_ms / 800)} s or more" if busy_ms <= 60_000 else "sense less"
+            cure = (
+                f"use a period of {math.ceil(busy_ms / 800)} s or more"
+                if busy_ms <= 60_000
+                else "sense less"
+            )
             raise InputError(f"{site.name}: a round takes {busy_ms / 1000:.1f} s; {cure}")
         plan = Plan(
             policy=self.request.policy,
@@ -140,12 +160,16 @@ class _Draft:
             origin_round=origin,
             cycle_rounds=length,
             rounds=rounds,
-            stretches=tuple(Stretch(columns.index(column), *turns) for column, *turns in self.stretches),
+            stretches=tuple(
+                Stretch(columns.index(column), *turns) for column, *turns in self.stretches
+            ),
             muster_parents=self.costs.muster_parents(),
             value=0.0,
             bound=self.bound,
             planned_j={},
-            background_j={ids[mote]: float(self.extra_j[mote]) / max(self.rounds, 1) for mote in field},
+            background_j={
+                ids[mote]: float(self.extra_j[mote]) / max(self.rounds, 1) for mote in field
+            },
             prices={ids[mote]: float(self.prices[mote]) for mote in field if self.prices[mote]},
             warnings=tuple(self.warnings),
         )
@@ -155,7 +179,9 @@ class _Draft:
         site = self.site
         muster_rounds = site.check_in_s // site.period_s
         longest = min(longest, muster_rounds)
-        return layout.make_cycle(self.request.first_round, site.rounds, muster_rounds, int(longest), reserved)
+        return layout.make_cycle(
+            self.request.first_round, site.rounds, muster_rounds, int(longest), reserved
+        )
 
     def _reserve(self, column: Column, cycle: layout.Cycle) -> Vector:
         size = cycle.spell_rounds
@@ -181,7 +207,9 @@ class _Draft:
         return replace(plan, warnings=(*plan.warnings, f"floors dropped: {message}"))
 
     def _advice(self, share: float, other: str, rounds_share: float = 0.0) -> str:
-        lifetime = f"a lifetime of about {0.95 * share * self.site.lifetime_s / 3600:.3g} hours would work"
+        lifetime = (
+            f"a lifetime of about {0.95 * share * self.site.lifetime_s / 3600:.3g} hours would work"
+        )
         if rounds_share > 0:
             return f"{lifetime}, or try a period of {math.ceil(self.site.period_s / rounds_share)} s or more"
         return f"{lifetime}, or try a bigger battery or a longer {other}"

@@ -67,7 +67,9 @@ def _greedy(costs: Costs, cycle: Cycle, budget_j: Vector, cut_off: float) -> Fil
         if column.sense:
             spare_j = left_j - spell.repeats * start_j(costs, spell, column)
             awake = column.cost_j > 0
-            length = int(min(spell.room, (spare_j[awake] / column.cost_j[awake]).min() / spell.repeats))
+            length = int(
+                min(spell.room, (spare_j[awake] / column.cost_j[awake]).min() / spell.repeats)
+            )
             if length > 0:
                 filling.append((spell, column, length))
                 left_j = spare_j - spell.repeats * length * column.cost_j
@@ -87,7 +89,9 @@ def _greedy_set(network: Network, routes: Tree, prices: Vector) -> Column:
         while mote in routes:
             parent = routes[mote]
             hop = network.hops[mote][parent]
-            paths[source, mote] = prices[mote] * (network.wake_j[mote] + hop.child_j) + prices[parent] * hop.parent_j
+            paths[source, mote] = (
+                prices[mote] * (network.wake_j[mote] + hop.child_j) + prices[parent] * hop.parent_j
+            )
             carriage[source] += prices[mote] * hop.child_byte_j + prices[parent] * hop.parent_byte_j
             mote = parent
     carriage = carriage * network.report_bytes + prices * network.sense_j + 1e-300
@@ -104,7 +108,9 @@ def _greedy_set(network: Network, routes: Tree, prices: Vector) -> Column:
         for group in groups:
             if rest := sorted(set(group).difference(sense)):
                 total = paths[rest].max(axis=0).sum() + carriage[rest].sum()
-                options.append(((network.utility(chosen | network.names(rest)) - value) / total, total, rest))
+                options.append(
+                    ((network.utility(chosen | network.names(rest)) - value) / total, total, rest)
+                )
         _, total, added = max(options, key=lambda option: option[0])
         sense, paid = sense + added, paid + total
         open_ = [mote for mote in open_ if mote not in added]

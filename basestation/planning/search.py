@@ -30,7 +30,8 @@ class Growth:
             [
                 (
                     child,
-                    price[child] * (network.wake_j[child] + hop.child_j) + price[parent] * hop.parent_j,
+                    price[child] * (network.wake_j[child] + hop.child_j)
+                    + price[parent] * hop.parent_j,
                     price[child] * hop.child_byte_j + price[parent] * hop.parent_byte_j,
                 )
                 for child in children
@@ -84,12 +85,21 @@ class Growth:
         queue = sorted((size * per_byte[mote], mote) for mote in sources)
         while queue:
             distance, parent = heapq.heappop(queue)
-            if distance > fixed[parent] + size * per_byte[parent] or self._depth[parent] >= self.network.most_hops:
+            if (
+                distance > fixed[parent] + size * per_byte[parent]
+                or self._depth[parent] >= self.network.most_hops
+            ):
                 continue
             for child, hop_fixed, hop_byte in self._edges[parent]:
                 through = distance + hop_fixed + size * hop_byte
-                if through < (fixed[child] + size * per_byte[child]) * (1 - 1e-12) and not awake[child]:
-                    fixed[child], per_byte[child] = fixed[parent] + hop_fixed, per_byte[parent] + hop_byte
+                if (
+                    through < (fixed[child] + size * per_byte[child]) * (1 - 1e-12)
+                    and not awake[child]
+                ):
+                    fixed[child], per_byte[child] = (
+                        fixed[parent] + hop_fixed,
+                        per_byte[parent] + hop_byte,
+                    )
                     self.via[child], self._depth[child] = parent, self._depth[parent] + 1
                     heapq.heappush(queue, (fixed[child] + size * per_byte[child], child))
 
@@ -130,11 +140,15 @@ def _grow(growth: Growth, open_: list[int], bundles: list[list[int]], value: flo
         ratios = gains / prices
     order = np.lexsort((prices, -ratios))
     best_ratio, best = ratios[order[0]], None
-    missing = [rest for bundle in bundles if (rest := [m for m in bundle if network.ids[m] not in chosen])]
+    missing = [
+        rest for bundle in bundles if (rest := [m for m in bundle if network.ids[m] not in chosen])
+    ]
     for rest in sorted(missing, key=lambda rest: sum(map(growth.price, rest)))[:_BUNDLES_TRIED]:
         trial = growth.copy()
         trial.add_all(rest)
-        ratio = (network.utility(network.names(trial.sense)) - value) / (trial.paid - growth.paid + _TINY)
+        ratio = (network.utility(network.names(trial.sense)) - value) / (
+            trial.paid - growth.paid + _TINY
+        )
         if ratio > best_ratio:
             best_ratio, best = ratio, trial
     if best:
@@ -169,12 +183,20 @@ def _polish(
             mote = parents[mote]
     for mote in column.parents:
         options = [p for p in network.hops[mote] if p in parents or p < network.gateways]
-        parents[mote] = min(options, key=lambda p: _hanging_price(network, prices, parents, mote, p, load[mote]))
+        parents[mote] = min(
+            options, key=lambda p: _hanging_price(network, prices, parents, mote, p, load[mote])
+        )
     rehung = network.column(column.sense, parents)
-    return rehung if prices @ rehung.cost_j < prices @ column.cost_j and _fits(network, parents) else column
+    return (
+        rehung
+        if prices @ rehung.cost_j < prices @ column.cost_j and _fits(network, parents)
+        else column
+    )
 
 
-def _hanging_price(network: Network, prices: Vector, parents: Tree, mote: int, parent: int, size: float) -> float:
+def _hanging_price(
+    network: Network, prices: Vector, parents: Tree, mote: int, parent: int, size: float
+) -> float:
     hop = network.hops[mote][parent]
     price = prices[mote] * hop.child_j + prices[parent] * hop.parent_j
     child = mote

@@ -74,7 +74,9 @@ def duties(site: Site, plan: Plan, addresses: Mapping[str, int]) -> dict[str, li
         round_ = plan.rounds[stretch.round]
         for mote, slot in slots[stretch.round].items():
             turns = (stretch.offset, stretch.count, stretch.stride)
-            by_mote[mote].append(Duty(*turns, mote in round_.sense, addresses[round_.parents[mote]], *slot))
+            by_mote[mote].append(
+                Duty(*turns, mote in round_.sense, addresses[round_.parents[mote]], *slot)
+            )
     return by_mote
 
 
@@ -82,6 +84,6 @@ def muster_place(parents: Mapping[str, str], mote: str) -> tuple[str | None, int
     """A mote's parent at musters, and that parent's hops from a gateway."""
     parent = ancestor = parents.get(mote)
     level = 0
-    while ancestor in parents:
+    while ancestor and ancestor in parents:
         ancestor, level = parents[ancestor], level + 1
     return parent, level

@@ -27,7 +27,9 @@ def chart(title: str, x_label: str, lines: Mapping[str, Sequence[Point]]) -> Cha
     xs, ys = (_ticks(max((point[axis] for point in points), default=0)) for axis in (0, 1))
 
     def place(x: float, y: float) -> Point:
-        return round(MARGIN + x / xs[-1] * (WIDTH - 1.5 * MARGIN), 1), round(HEIGHT - 36 - y / ys[-1] * (HEIGHT - 48), 1)
+        return round(MARGIN + x / xs[-1] * (WIDTH - 1.5 * MARGIN), 1), round(
+            HEIGHT - 36 - y / ys[-1] * (HEIGHT - 48), 1
+        )
 
     return Chart(
         title,
@@ -51,10 +53,16 @@ def map_places(site: Site) -> dict[str, Point]:
             for row, mote in enumerate(column)
         }
     xs, ys = zip(*places.values(), strict=True)
-    scale = min((WIDTH - 2 * MARGIN) / (max(xs) - min(xs) or 1e-9), (MAP_HEIGHT - MARGIN) / (max(ys) - min(ys) or 1e-9))
+    scale = min(
+        (WIDTH - 2 * MARGIN) / (max(xs) - min(xs) or 1e-9),
+        (MAP_HEIGHT - MARGIN) / (max(ys) - min(ys) or 1e-9),
+    )
     middle_x, middle_y = (max(xs) + min(xs)) / 2, (max(ys) + min(ys)) / 2
     return {
-        mote: (round(WIDTH / 2 + (x - middle_x) * scale, 1), round(MAP_HEIGHT / 2 + (y - middle_y) * scale, 1))
+        mote: (
+            round(WIDTH / 2 + (x - middle_x) * scale, 1),
+            round(MAP_HEIGHT / 2 + (y - middle_y) * scale, 1),
+        )
         for mote, (x, y) in places.items()
     }
 

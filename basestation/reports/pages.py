@@ -13,7 +13,9 @@ from basestation.site.model import Site
 if TYPE_CHECKING:
     from basestation.simulation.run import Outcome
 
-_TEMPLATES = Environment(loader=PackageLoader("basestation.reports"), autoescape=True, trim_blocks=True)
+_TEMPLATES = Environment(
+    loader=PackageLoader("basestation.reports"), autoescape=True, trim_blocks=True
+)
 _POINTS = 96
 _BATTERIES_DRAWN = 5
 
@@ -27,15 +29,28 @@ def site_page(site: Site, plan: Plan, outcome: "Outcome | None" = None) -> str:
         hops.update(dict.fromkeys(plan.rounds[index].parents.items(), count))
     marks = sorted({site.rounds * step // _POINTS for step in range(_POINTS + 1)})
     utility = {"first plan": [(n * days, plan.value_between(0, n)) for n in marks]}
-    energy_j = {m.id: m.battery.energy_j for m in site.field_motes if m.battery and m.id in plan.planned_j}
-    hardest = sorted(energy_j, key=lambda mote: -plan.planned_j[mote] / energy_j[mote])[:_BATTERIES_DRAWN]
+    energy_j = {
+        m.id: m.battery.energy_j for m in site.field_motes if m.battery and m.id in plan.planned_j
+    }
+    hardest = sorted(energy_j, key=lambda mote: -plan.planned_j[mote] / energy_j[mote])[
+        :_BATTERIES_DRAWN
+    ]
     spent = [(n * days, plan.spend_j(0, n)) for n in marks]
-    left = {m: [(day, 100 * max(1 - spend[m] / energy_j[m], 0)) for day, spend in spent] for m in hardest}
+    left = {
+        m: [(day, 100 * max(1 - spend[m] / energy_j[m], 0)) for day, spend in spent]
+        for m in hardest
+    }
     if outcome:
         utility["delivered (emulated)"] = [(0, 0)]
-        for span, end in zip(outcome.utility, [*(s.round for s in outcome.utility[1:]), site.rounds], strict=True):
-            utility["delivered (emulated)"].append((end * days, utility["delivered (emulated)"][-1][1] + span.delivered))
-        left = {mote: [(n * days, 100 * share) for n, share in outcome.left[mote]] for mote in hardest}
+        for span, end in zip(
+            outcome.utility, [*(s.round for s in outcome.utility[1:]), site.rounds], strict=True
+        ):
+            utility["delivered (emulated)"].append(
+                (end * days, utility["delivered (emulated)"][-1][1] + span.delivered)
+            )
+        left = {
+            mote: [(n * days, 100 * share) for n, share in outcome.left[mote]] for mote in hardest
+        }
     basis = "as estimated from the emulated motes' reports" if outcome else "as planned"
     return _TEMPLATES.get_template("site.html").render(
         site=site,
@@ -58,5 +73,7 @@ def sweep_page(name: str, rows: list[dict[str, Any]]) -> str:
         label = f"{row['policy']}, {row['battery']}" if row["battery"] else row["policy"]
         groups[label][row["days"]].append(row["delivered"] / row["rounds"])
     lines = {label: [(days, mean(by[days])) for days in sorted(by)] for label, by in groups.items()}
-    chart = drawing.chart("Delivered utility per round (emulated, mean of seeds)", "lifetime, days", lines)
+    chart = drawing.chart(
+        "Delivered utility per round (emulated, mean of seeds)", "lifetime, days", lines
+    )
     return _TEMPLATES.get_template("sweep.html").render(name=name, rows=rows, charts=[chart])

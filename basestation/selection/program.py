@@ -34,7 +34,11 @@ class Program:
         self.variables = self.rows = 0
 
     def variable(
-        self, gain: float = 0.0, most: float = math.inf, integral: bool = False, rows: Terms | None = None
+        self,
+        gain: float = 0.0,
+        most: float = math.inf,
+        integral: bool = False,
+        rows: Terms | None = None,
     ) -> int:
         self._highs.addCol(gain, 0.0, most, *_arrays(rows or {}))
         if integral:
@@ -74,7 +78,11 @@ class Program:
         highs = self._highs
         # HiGHS counts the limit of an LP over all its runs.
         spent_s = 0.0 if self._integral else highs.getRunTime()
-        settings = {"time_limit": spent_s + max(seconds, 0.01), "mip_rel_gap": 1e-7, "mip_abs_gap": 0.0}
+        settings = {
+            "time_limit": spent_s + max(seconds, 0.01),
+            "mip_rel_gap": 1e-7,
+            "mip_abs_gap": 0.0,
+        }
         for name, setting in (settings | options).items():
             highs.setOptionValue(name, setting)
         highs.run()

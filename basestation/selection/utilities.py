@@ -89,7 +89,9 @@ class Coverage(_OverSets):
 
     def gains(self, chosen: Set[str], candidates: Sequence[str]) -> Vector:
         seen, sets = self._touched(chosen), self.sets
-        unseen = ([sets[p][1] for p in self.sets_of.get(n, ()) if p not in seen] for n in candidates)
+        unseen = (
+            [sets[p][1] for p in self.sets_of.get(n, ()) if p not in seen] for n in candidates
+        )
         return np.fromiter(map(sum, unseen), float, len(candidates))
 
     def formulate(self, program: Program, member: Mapping[str, int]) -> dict[int, float]:
@@ -105,7 +107,9 @@ class SetWeighted(_OverSets):
     """The weight of the sets that are wholly chosen."""
 
     def __call__(self, chosen: Set[str]) -> float:
-        return math.fsum(self.sets[p][1] for p in self._touched(chosen) if self.sets[p][0] <= chosen)
+        return math.fsum(
+            self.sets[p][1] for p in self._touched(chosen) if self.sets[p][0] <= chosen
+        )
 
     def bundles(self) -> list[frozenset[str]]:
         return [nodes for nodes, _ in self.sets if len(nodes) > 1]
@@ -171,7 +175,9 @@ class Variance(Utility):
         _, with_mean, variance = self._condition(chosen)
         gain = np.where(variance > self._tiny, with_mean**2 / np.maximum(variance, self._tiny), 0)
         known = self._place
-        return np.array([gain[known[n]] if n in known and n not in chosen else 0.0 for n in candidates])
+        return np.array(
+            [gain[known[n]] if n in known and n not in chosen else 0.0 for n in candidates]
+        )
 
     def _condition(self, chosen: Set[str]) -> tuple[float, Vector, Vector]:
         """A Cholesky factorisation that skips readings which the others already determine."""
@@ -194,13 +200,18 @@ class Distance(Utility):
     """1 / max(penalty, floor). `distances` has a row per node and a column per target."""
 
     def __init__(
-        self, nodes: Sequence[str], distances: Vector, weights: Vector, penalty: str, floor: float = 0.0
+        self,
+        nodes: Sequence[str],
+        distances: Vector,
+        weights: Vector,
+        penalty: str,
+        floor: float = 0.0,
     ) -> None:
         weights = np.asarray(weights, dtype=float)
         costs = np.asarray(distances, dtype=float)[:, weights > 0] * weights[weights > 0]
         useful = np.isfinite(costs).any(axis=1)
         self.costs: Vector = costs[useful]
-        self.nodes = tuple(itertools.compress(nodes, useful))
+        self.nodes = tuple(itertools.compress(nodes, np.ravel(useful)))
         self.penalty = penalty
         self.floor = floor
         self._place = {node: place for place, node in enumerate(self.nodes)}
@@ -232,5 +243,7 @@ class Function(Utility):
     def __call__(self, chosen: Set[str]) -> float:
         value = float(self._function(frozenset(chosen))) if chosen else 0.0
         if not 0 <= value < math.inf:
-            raise InputError(f"the utility of {sorted(chosen)} is {value}; it must be finite and not negative")
+            raise InputError(
+                f"the utility of {sorted(chosen)} is {value}; it must be finite and not negative"
+            )
         return value

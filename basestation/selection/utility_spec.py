@@ -23,7 +23,9 @@ KEYS = {
 Positions = Mapping[str, Sequence[float]]
 
 
-def utility_from_spec(spec: Any, ids: Collection[str], positions: Positions, where: str) -> utilities.Utility:
+def utility_from_spec(
+    spec: Any, ids: Collection[str], positions: Positions, where: str
+) -> utilities.Utility:
     kind = Section(spec, where).text("kind", choices=KEYS)
     section = Section(spec, where, ("kind", *KEYS[kind]))
     if kind == "additive":
@@ -51,7 +53,9 @@ def area_points(section: Section) -> list[dict[str, float]]:
         raise InputError(f"{where}: give three or more corners, as in [[0, 0], [9, 0], [0, 9]]")
     polygon = shapely.Polygon([[number(x, where, -math.inf) for x in pair] for pair in corners])
     if not polygon.is_valid or not polygon.area:
-        raise InputError(f"{where}: the outline crosses itself or encloses nothing; reorder its corners")
+        raise InputError(
+            f"{where}: the outline crosses itself or encloses nothing; reorder its corners"
+        )
     west, south, east, north = polygon.bounds
     box_area = (east - west) * (north - south)
     side = math.sqrt(max(polygon.area, box_area / 50) / section.integer("cells", 400, 1, 10_000))
@@ -67,7 +71,9 @@ def distances_to(target: Section, ids: Collection[str], positions: Positions) ->
         given = target.by_id("distances", ids)
         return np.array([given.get(node, math.inf) for node in ids])
     point = (target.number("x", least=-math.inf), target.number("y", least=-math.inf))
-    return np.array([math.dist(point, positions[n][:2]) if n in positions else math.inf for n in ids])
+    return np.array(
+        [math.dist(point, positions[n][:2]) if n in positions else math.inf for n in ids]
+    )
 
 
 def _sets(section: Section, key: str, worth: str, ids: Collection[str]) -> utilities.WeightedSets:
@@ -76,16 +82,26 @@ def _sets(section: Section, key: str, worth: str, ids: Collection[str]) -> utili
 
 
 def _variance(section: Section, ids: Collection[str]) -> utilities.Variance:
-    nodes, rows, where = section.ids("nodes", ids), section.items("covariance"), section.at("covariance")
+    nodes, rows, where = (
+        section.ids("nodes", ids),
+        section.items("covariance"),
+        section.at("covariance"),
+    )
     size = len(nodes)
-    if not size or len(rows) != size or not all(isinstance(r, list) and len(r) == size for r in rows):
+    if (
+        not size
+        or len(rows) != size
+        or not all(isinstance(r, list) and len(r) == size for r in rows)
+    ):
         raise InputError(f"{where}: give {size} rows of {size} numbers, one for each of `nodes`")
     matrix = np.array([[number(value, where, -math.inf) for value in row] for row in rows])
     tolerance = 1e-9 * np.abs(matrix).max()
     if np.abs(matrix - matrix.T).max() > tolerance:
         raise InputError(f"{where}: a covariance must be symmetric")
     if np.linalg.eigvalsh(matrix)[0] < -tolerance:
-        raise InputError(f"{where}: it has a negative eigenvalue; a covariance must be positive semidefinite")
+        raise InputError(
+            f"{where}: it has a negative eigenvalue; a covariance must be positive semidefinite"
+        )
     return utilities.Variance(nodes, matrix, section.number("noise", 0))
 
 
@@ -94,7 +110,9 @@ def _distance(section: Section, ids: Collection[str], positions: Positions) -> u
     targets = section.sections("targets", ("name", "x", "y", "distances", "weight"), [])
     if "area" in section:
         points = area_points(section)
-        targets += [Section(p | {"weight": p["weight"] if penalty == "sum" else 1}, "") for p in points]
+        targets += [
+            Section(p | {"weight": p["weight"] if penalty == "sum" else 1}, "") for p in points
+        ]
     weights = np.array([target.number("weight", 1) for target in targets])
     if not weights.any():
         raise InputError(f"{section.where}: give `targets` of some weight, or an `area`")

@@ -71,7 +71,11 @@ def outputs_of(mote: Mote, task: Task) -> Iterator[tuple[int, str, Channel]]:
             name = task.name if len(task.quantities or quantities) == 1 else f"{task.name}.{name}"
         for step in task.steps:
             label = name if step == "raw" else f"{name}.{step}"
-            yield quantity, step, Channel(label, "count" if step == "threshold" else unit, task.rate_hz)
+            yield (
+                quantity,
+                step,
+                Channel(label, "count" if step == "threshold" else unit, task.rate_hz),
+            )
 
 
 def sensing_cost(mote: Mote) -> Cost:

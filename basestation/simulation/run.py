@@ -8,11 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from basestation.checks import nearest
 from basestation.control import energy
 from basestation.emulator import supply
 from basestation.emulator.conditions import conditions_named
-from basestation.emulator.world import ENGINES
 from basestation.errors import InputError
 from basestation.planning.costs import volts
 from basestation.planning.model import Plan
@@ -49,8 +47,17 @@ def simulate(
     with ExitStack() as stack:
         folder = Path(state_dir or stack.enter_context(tempfile.TemporaryDirectory()))
         if (folder / FILE_NAME).exists():
-            raise InputError(f"{folder} already has a database; give a simulation a new --state folder")
-        rig = Rig(site, folder, policy=policy, seed=seed, engine=engine, conditions=conditions_named(conditions))
+            raise InputError(
+                f"{folder} already has a database; give a simulation a new --state folder"
+            )
+        rig = Rig(
+            site,
+            folder,
+            policy=policy,
+            seed=seed,
+            engine=engine,
+            conditions=conditions_named(conditions),
+        )
         stack.enter_context(rig)
         if scenario:
             rig.faults.load(scenario)
@@ -65,7 +72,9 @@ def simulate(
         motes = witness.motes()
         rig.run(DRAIN_S + 0.1 * site.period_s)
         if first_plan is None:
-            raise InputError(f"{site.name}: no mote joined, so nothing was planned; check the links")
+            raise InputError(
+                f"{site.name}: no mote joined, so nothing was planned; check the links"
+            )
         utility = rig.store.utility(_CURVE_POINTS)
         summary = {
             "site": site.name,
@@ -83,7 +92,12 @@ def simulate(
             "sample_skew_ms": witness.skew_ms(),
             "motes": motes,
         }
-        return Outcome(summary, first_plan, utility, {m.id: _left(rig, m.id) for m in site.field_motes if m.battery})
+        return Outcome(
+            summary,
+            first_plan,
+            utility,
+            {m.id: _left(rig, m.id) for m in site.field_motes if m.battery},
+        )
 
 
 class Witness:
@@ -112,11 +126,17 @@ class Witness:
                 last = (reading.round, reading.mote)
                 stored += 1
                 on_time += reading.delay_s < self._rig.site.period_s
-        return {"scheduled": self.scheduled, "taken": self.taken, "stored": stored, "stored_in_own_round": on_time}
+        return {
+            "scheduled": self.scheduled,
+            "taken": self.taken,
+            "stored": stored,
+            "stored_in_own_round": on_time,
+        }
 
     def skew_ms(self) -> dict[str, int]:
         """How far from the start of their round samples were truly taken."""
-        skew, seen = {}, 0
+        skew: dict[str, int] = {}
+        seen = 0
         for error_ms, count in sorted(self._errors_ms.items()):
             seen += count
             for name, share in (("median", 0.5), ("p99", 0.99), ("max", 1)):
@@ -130,7 +150,11 @@ class Witness:
             chip = rig.world.boards[mote.id].chip
             chip.settle()
             flat_us, state_us = chip.supply.flat_us, chip.supply.state_us
-            died = None if flat_us is None else max(0, int((flat_us / 1e6 - self._start_s) // rig.site.period_s))
+            died = (
+                None
+                if flat_us is None
+                else max(0, int((flat_us / 1e6 - self._start_s) // rig.site.period_s))
+            )
             rows.append(
                 {
                     "id": mote.id,

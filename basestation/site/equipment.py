@@ -25,11 +25,13 @@ def read_equipment(
         default = (Sensor("sht4x", "sht4x"),), (Task("sht4x", "sht4x", ("temperature",)),)
         return dict.fromkeys(ids, default)
     sensors: dict[str, tuple[Sensor, set[str]]] = {}
-    keys = ("name", "driver", "motes", "address", "pin", "options")
+    keys: tuple[str, ...] = ("name", "driver", "motes", "address", "pin", "options")
     for entry in site.sections("sensors", keys, [{"driver": "sht4x"}]):
         sensor = _sensor(entry, folder, warnings)
         if sensor.name in sensors:
-            raise InputError(f"{entry.where}: two sensors are called {sensor.name!r}; give one a `name`")
+            raise InputError(
+                f"{entry.where}: two sensors are called {sensor.name!r}; give one a `name`"
+            )
         sensors[sensor.name] = sensor, set(entry.ids("motes", ids, list(ids)))
     keys = ("name", "sensor", "motes", "quantities", "samples", "rate_hz", "steps", "threshold")
     tasks = []
@@ -55,7 +57,9 @@ def _sensor(entry: Section, folder: Path, warnings: list[str]) -> Sensor:
         source = decode(read_bytes(folder / driver, 2**16), folder / driver, warnings)
         driver = Path(driver).stem
         if not re.fullmatch(r"[A-Za-z]\w*", driver, re.ASCII) or driver in BUILT_IN:
-            raise InputError(f"{entry.at('driver')}: give the file a plain name of its own, as in level.py")
+            raise InputError(
+                f"{entry.at('driver')}: give the file a plain name of its own, as in level.py"
+            )
     elif driver not in BUILT_IN:
         raise InputError(f"{entry.at('driver')}: unknown {driver!r}; {nearest(driver, BUILT_IN)}")
     options = dict(Section(entry.get("options", {}), entry.at("options")).values)
@@ -88,7 +92,9 @@ def _task(entry: Section, sensor: Sensor) -> Task:
         threshold=entry.number("threshold", least=-math.inf) if "threshold" in steps else None,
     )
     if task.samples > 1 and task.rate_hz * driver.read_ms > 1000:
-        raise InputError(f"{entry.at('rate_hz')}: one reading takes {driver.read_ms:g} ms; lower the rate")
+        raise InputError(
+            f"{entry.at('rate_hz')}: one reading takes {driver.read_ms:g} ms; lower the rate"
+        )
     if task.samples > _MAX_BURST_S * task.rate_hz:
         raise InputError(f"{entry.where}: a burst may last {_MAX_BURST_S} s; take fewer samples")
     if task.samples * len(task.quantities or measured) > _MAX_RAW_VALUES:

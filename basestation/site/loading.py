@@ -21,10 +21,28 @@ from basestation.site.utility import Targets, site_utility
 
 FORMAT = 1
 LEAST_PERIOD_S = 5
-_KEYS = (
-    "format name period lifetime check_in channel board battery gateways motes links readings "
-    "revoked gauge current_sensor shunt_ohm sensors tasks utility floors"
-).split()
+_KEYS = [
+    "format",
+    "name",
+    "period",
+    "lifetime",
+    "check_in",
+    "channel",
+    "board",
+    "battery",
+    "gateways",
+    "motes",
+    "links",
+    "readings",
+    "revoked",
+    "gauge",
+    "current_sensor",
+    "shunt_ohm",
+    "sensors",
+    "tasks",
+    "utility",
+    "floors",
+]
 T = TypeVar("T")
 
 
@@ -62,7 +80,9 @@ class _Loader:
         channel = self._try(lambda: file.integer("channel", 1, 1, 11))
         rows = None
         if "motes" in file:
-            rows = self._try(lambda: tables.read_motes(self._table("motes"), self._projection, warnings))
+            rows = self._try(
+                lambda: tables.read_motes(self._table("motes"), self._projection, warnings)
+            )
         measured = None
         if "links" in file:
             measured = self._try(lambda: tables.read_links(self._table("links"), rows, warnings))
@@ -70,7 +90,9 @@ class _Loader:
             self._problems.raise_any()
             raise InputError(f"{self._path}: name a table of `motes`, of `links`, or both")
         if rows is None:
-            rows = dict.fromkeys(measured[0] if measured else (), tables.MoteRow(file.where, None, "", ""))
+            rows = dict.fromkeys(
+                measured[0] if measured else (), tables.MoteRow(file.where, None, "", "")
+            )
         known = rows
         positions = {mote: row.position for mote, row in rows.items() if row.position}
         gateways = self._try(lambda: self._gateways(known)) or ()
@@ -80,7 +102,9 @@ class _Loader:
         floors = self._try(lambda: self._floors(list(known), gateways, worth[1] if worth else []))
         readings = None
         if "readings" in file:
-            readings = self._try(lambda: tables.read_series(self._table("readings"), known, warnings))
+            readings = self._try(
+                lambda: tables.read_series(self._table("readings"), known, warnings)
+            )
         name = self._try(lambda: file.text("name", self._path.stem))
         self._problems.raise_any()
         assert times and motes and worth and floors and channel and name is not None
@@ -118,7 +142,9 @@ class _Loader:
         file = self._file
         period_s = seconds(file.get("period"), file.at("period"))
         if not period_s.is_integer() or not LEAST_PERIOD_S <= period_s <= 86_400:
-            raise InputError(f"{file.at('period')}: use whole seconds, from {LEAST_PERIOD_S} s to a day")
+            raise InputError(
+                f"{file.at('period')}: use whole seconds, from {LEAST_PERIOD_S} s to a day"
+            )
         where = "--lifetime" if self._lifetime else file.at("lifetime")
         lifetime_s = seconds(self._lifetime or file.get("lifetime"), where)
         if not period_s <= lifetime_s <= 50 * 365 * 86_400:
@@ -127,7 +153,9 @@ class _Loader:
         if "check_in" in file:
             check_in_s = seconds(file.get("check_in"), file.at("check_in"))
             if check_in_s % period_s or not 60 <= check_in_s <= 86_400:
-                raise InputError(f"{file.at('check_in')}: use a multiple of the period, from a minute to a day")
+                raise InputError(
+                    f"{file.at('check_in')}: use a multiple of the period, from a minute to a day"
+                )
         return int(period_s), lifetime_s, int(check_in_s)
 
     def _gateways(self, rows: dict[str, tables.MoteRow]) -> tuple[str, ...]:
@@ -150,12 +178,16 @@ class _Loader:
         for mote_id, row in rows.items():
             where = row.where if row.board else file.at("board")
             board = self._try(lambda: board_of(row.board or file.text("board")))  # noqa: B023
-            where = row.where if row.battery else "--battery" if self._battery else file.at("battery")
+            where = (
+                row.where if row.battery else "--battery" if self._battery else file.at("battery")
+            )
             name = "mains" if mote_id in gateways else row.battery or self._battery
             battery = self._try(lambda: battery_of(name or str(file.get("battery"))))  # noqa: B023
             sensors, tasks = ((), ()) if mote_id in gateways else equipment.get(mote_id, ((), ()))
             if board:
-                motes[mote_id] = Mote(mote_id, board, battery, row.position, sensors, tasks, gauge, meter, shunt_ohm)
+                motes[mote_id] = Mote(
+                    mote_id, board, battery, row.position, sensors, tasks, gauge, meter, shunt_ohm
+                )
         return motes
 
     def _worth(self, ids: list[str], positions: dict[str, tables.Position]) -> tuple[Any, Targets]:
@@ -165,7 +197,11 @@ class _Loader:
             return self._beside(name)
 
         given = self._utility is not None
-        section = Section(self._utility, "utility") if given else Section(self._file.get("utility"), self._file.at("utility"))
+        section = (
+            Section(self._utility, "utility")
+            if given
+            else Section(self._file.get("utility"), self._file.at("utility"))
+        )
         return site_utility(
             section,
             ids,
@@ -180,7 +216,9 @@ class _Loader:
         silence, where = floors.get("mote_silence", {}), floors.at("mote_silence")
         if not isinstance(silence, dict):
             silence = {mote: silence for mote in ids if mote not in gateways}
-        by_mote = {identifier(mote, where, ids): seconds(time, where) for mote, time in silence.items()}
+        by_mote = {
+            identifier(mote, where, ids): seconds(time, where) for mote, time in silence.items()
+        }
         by_target: tuple[tuple[frozenset[str], float], ...] = ()
         if "target_silence" in floors:
             if not targets:
@@ -191,18 +229,26 @@ class _Loader:
 
     def _review(self, site: Site, targets: Targets) -> None:
         reachable = topology.hops(site.gateways, site.links, site.revoked)
-        cut_off = [mote for mote in site.motes if mote not in reachable and mote not in site.revoked]
+        cut_off = [
+            mote for mote in site.motes if mote not in reachable and mote not in site.revoked
+        ]
         if cut_off and site.links:
-            self._warnings.append(f"unreachable, and so unused: {tables.some(f'mote {m}' for m in cut_off)}")
+            self._warnings.append(
+                f"unreachable, and so unused: {tables.some(f'mote {m}' for m in cut_off)}"
+            )
         sensing = {mote.id for mote in site.field_motes if mote.tasks}
         if site.links_measured:
             sensing &= reachable.keys()
         if unseen := [name for name, nodes in targets if not nodes & sensing]:
             self._warnings.append(f"no usable mote can see these targets: {tables.some(unseen)}")
         if isinstance(site.utility, Distance) and site.utility(sensing) == float("inf"):
-            raise InputError(f"{self._file.at('utility')}: a penalty of 0 can be reached; set `floor` above 0")
+            raise InputError(
+                f"{self._file.at('utility')}: a penalty of 0 can be reached; set `floor` above 0"
+            )
         for mote in site.field_motes:
-            names = [channel.sensor for task in mote.tasks for *_, channel in outputs_of(mote, task)]
+            names = [
+                channel.sensor for task in mote.tasks for *_, channel in outputs_of(mote, task)
+            ]
             if len(set(names)) < len(names):
                 raise InputError(
                     f"{self._file.at('tasks')}: two tasks of {mote.id!r} give readings of one name; "

@@ -42,7 +42,11 @@ def load_battery(name: object, folder: Path, where: str, warnings: list[str]) ->
     text = str(name).strip()
     if text.lower() == "mains":
         return None
-    if re.match(r"[-+.\d]", text) and not text.endswith(".toml") and text not in built_in("batteries"):
+    if (
+        re.match(r"[-+.\d]", text)
+        and not text.endswith(".toml")
+        and text not in built_in("batteries")
+    ):
         cell = load_battery("li-ion", folder, where, warnings)
         assert cell
         return replace(cell, name=text, capacity_c=quantities.coulombs(name, cell.nominal_v, where))
@@ -51,10 +55,14 @@ def load_battery(name: object, folder: Path, where: str, warnings: list[str]) ->
     points = profile.items("curve")
     if not all(isinstance(point, list) and len(point) == 2 for point in points):
         raise InputError(f"{profile.at('curve')}: give [share of charge, volts] pairs")
-    curve = tuple((number(s, profile.at("curve")), number(v, profile.at("curve"))) for s, v in points)
+    curve = tuple(
+        (number(s, profile.at("curve")), number(v, profile.at("curve"))) for s, v in points
+    )
     rising = all(a[0] < b[0] and a[1] < b[1] for a, b in zip(curve, curve[1:], strict=False))  # noqa: RUF007
     if len(curve) < 2 or not rising or (curve[0][0], curve[-1][0]) != (0, 1):
-        raise InputError(f"{profile.at('curve')}: shares must rise from 0 to 1, and volts with them")
+        raise InputError(
+            f"{profile.at('curve')}: shares must rise from 0 to 1, and volts with them"
+        )
     nominal_v, floor_v = profile.number("nominal_v", least=0.5), profile.number("floor_v")
     capacity_c = quantities.coulombs(profile.get("capacity"), nominal_v, profile.at("capacity"))
     resume_v = profile.number("resume_v", least=floor_v, most=math.inf)
@@ -69,12 +77,19 @@ def board_text(board: Board, note: str) -> str:
 
 
 def _profile(
-    kind: str, name: str, folder: Path, where: str, keys: tuple[str, ...] | list[str], warnings: list[str]
+    kind: str,
+    name: str,
+    folder: Path,
+    where: str,
+    keys: tuple[str, ...] | list[str],
+    warnings: list[str],
 ) -> Section:
     known = built_in(kind)
     path = folder / name if name.endswith(".toml") else known.get(name.lower())
     if path is None:
-        raise InputError(f"{where}: no profile {name!r}; {nearest(name, known)} Or name a .toml file.")
+        raise InputError(
+            f"{where}: no profile {name!r}; {nearest(name, known)} Or name a .toml file."
+        )
     profile = Section(read_toml(path, warnings), str(path), (*keys, "format", "warning"))
     profile.integer("format", 1, 1, 1)
     if "warning" in profile:

@@ -46,7 +46,9 @@ class Projection:
     def position(self, table: Table, row: Row) -> Position | None:
         x, y, z, latitude, longitude = (table.value(row, column) for column in _PLACE)
         if (x is None) != (y is None) or (latitude is None) != (longitude is None):
-            raise InputError(f"{table.at(row[0])}: half a position; give both coordinates or neither")
+            raise InputError(
+                f"{table.at(row[0])}: half a position; give both coordinates or neither"
+            )
         if x is not None and y is not None:
             return x, y, z or 0.0
         if latitude is None or longitude is None:
@@ -69,9 +71,13 @@ def read_motes(path: Path, projection: Projection, warnings: list[str]) -> dict[
             if not mote_id:
                 raise InputError(f"{where}: this row has no id; add one or remove the row")
             if mote_id in motes:
-                raise InputError(f"{where}: {mote_id!r} is also at {motes[mote_id].where}; remove one")
+                raise InputError(
+                    f"{where}: {mote_id!r} is also at {motes[mote_id].where}; remove one"
+                )
             position = projection.position(table, row)
-            motes[mote_id] = MoteRow(where, position, table.text(row, "battery"), table.text(row, "board"))
+            motes[mote_id] = MoteRow(
+                where, position, table.text(row, "battery"), table.text(row, "board")
+            )
         if len(motes) > MAX_MOTES:
             raise InputError(f"{path} lists more than {MAX_MOTES} motes, the limit; split the site")
     problems.raise_any()
@@ -82,7 +88,9 @@ def read_points(path: Path, projection: Projection, warnings: list[str]) -> list
     # Either kind of coordinate marks the header.
     first = {"x": _PLACE["x"] + " longitude " + _PLACE["longitude"]}
     others = {column: _PLACE[column] for column in ("y", "z", "latitude")}
-    table = Table(path, first | others | {"weight": "importance priority"}, ("x", "y", "weight"), warnings)
+    table = Table(
+        path, first | others | {"weight": "importance priority"}, ("x", "y", "weight"), warnings
+    )
     if "latitude" in table.columns:
         table.columns["longitude"] = table.columns.pop("x")
     points = []
@@ -90,7 +98,9 @@ def read_points(path: Path, projection: Projection, warnings: list[str]) -> list
         position, weight = projection.position(table, row), table.value(row, "weight")
         if position is None or (weight or 0) < 0:
             raise InputError(f"{table.at(row[0])}: give a position, and a weight of 0 or more")
-        points.append({"x": position[0], "y": position[1], "weight": 1 if weight is None else weight})
+        points.append(
+            {"x": position[0], "y": position[1], "weight": 1 if weight is None else weight}
+        )
     return points
 
 
@@ -132,9 +142,13 @@ def read_links(
                 )
             ids.update(dict.fromkeys(pair))
             if trace:
-                samples.append((row[0], table.text(row, "time"), table.text(row, "channel"), pair, delivery))
+                samples.append(
+                    (row[0], table.text(row, "time"), table.text(row, "channel"), pair, delivery)
+                )
             elif links.setdefault(pair, delivery) != delivery:
-                raise InputError(f"{table.at(row[0])}: a second value for {pair[0]} to {pair[1]}; remove one")
+                raise InputError(
+                    f"{table.at(row[0])}: a second value for {pair[0]} to {pair[1]}; remove one"
+                )
     problems.raise_any()
     if unknown:
         warnings.append(f"{path}: skipped the rows that name unknown ids: {some(unknown)}")
@@ -142,7 +156,9 @@ def read_links(
         warnings.append(f"{path}: skipped the rows with no value, at line {some(map(str, empty))}")
     if samples:
         times_s = parse_times([sample[:2] for sample in samples], table.at)
-        return list(ids), *_sweeps([(t, *sample[2:]) for t, sample in zip(times_s, samples, strict=True)])
+        return list(ids), *_sweeps(
+            [(t, *sample[2:]) for t, sample in zip(times_s, samples, strict=True)]
+        )
     return list(ids), {pair: p for pair, p in links.items() if p and pair[0] != pair[1]}, ()
 
 
@@ -151,10 +167,21 @@ def _sweeps(
 ) -> tuple[Links, tuple[tuple[float, Links], ...]]:
     """A table per sweep through the channels. A missing row means that nothing arrived."""
     samples.sort(key=lambda sample: sample[0])
-    sweeps: list[tuple[float, list[str], Counter[tuple[str, tuple[str, str]]], dict[tuple[str, tuple[str, str]], float]]] = []
+    sweeps: list[
+        tuple[
+            float,
+            list[str],
+            Counter[tuple[str, tuple[str, str]]],
+            dict[tuple[str, tuple[str, str]], float],
+        ]
+    ] = []
     for time_s, channel, pair, delivery in samples:
         channels = sweeps[-1][1] if sweeps else []
-        if not sweeps or channel in channels[:-1] or (len(channels) == 1 and sweeps[-1][2][channel, pair]):
+        if (
+            not sweeps
+            or channel in channels[:-1]
+            or (len(channels) == 1 and sweeps[-1][2][channel, pair])
+        ):
             sweeps.append((time_s - samples[0][0], [], Counter(), defaultdict(float)))
         _, channels, counts, sums = sweeps[-1]
         if channel not in channels:
@@ -175,7 +202,12 @@ def _sweeps(
 
 def read_series(path: Path, known: Collection[str], warnings: list[str]) -> Series:
     """A column per mote, or a row per reading as in `motewise export`."""
-    columns = {"time": _TIME, "mote": "id " + _ID, "value": "reading temperature", "sensor": "quantity"}
+    columns = {
+        "time": _TIME,
+        "mote": "id " + _ID,
+        "value": "reading temperature",
+        "sensor": "quantity",
+    }
     table = Table(path, columns, (), warnings)
     long_form = {"mote", "value"} <= table.columns.keys()
     names, stamps, values = (_long if long_form else _wide)(table)
@@ -185,14 +217,20 @@ def read_series(path: Path, known: Collection[str], warnings: list[str]) -> Seri
     if len(times_s) < len(stamps):
         first = np.full(len(times_s), -1)
         for place, row in enumerate(rows):
-            if first[row] >= 0 and not np.array_equal(values[first[row]], values[place], equal_nan=True):
-                raise InputError(f"{table.at(stamps[place][0])}: a second row for this time; remove one")
+            if first[row] >= 0 and not np.array_equal(
+                values[first[row]], values[place], equal_nan=True
+            ):
+                raise InputError(
+                    f"{table.at(stamps[place][0])}: a second row for this time; remove one"
+                )
             first[row] = place
     grid = np.empty((len(times_s), len(names)))
     grid[rows] = values
     kept = [place for place, name in enumerate(names) if name in known]
     if len(kept) < len(names):
-        warnings.append(f"{path}: skipped unknown motes: {some(n for n in names if n not in known)}")
+        warnings.append(
+            f"{path}: skipped unknown motes: {some(n for n in names if n not in known)}"
+        )
     if not kept:
         raise InputError(f"{path} names none of the site's motes; head its columns with their ids")
     kept.sort(key=list(names).__getitem__)
@@ -210,7 +248,9 @@ def _wide(table: Table) -> tuple[list[str], list[tuple[int, str]], np.ndarray]:
         line, cells = row
         stamps.append((line, table.text(row, "time")))
         cells = cells[:time] + cells[time + 1 :]
-        values.extend([table.number(cell, line) for cell in cells] + [math.nan] * (len(names) - len(cells)))
+        values.extend(
+            [table.number(cell, line) for cell in cells] + [math.nan] * (len(names) - len(cells))
+        )
     return names, stamps, np.frombuffer(values).reshape(len(stamps), len(names))
 
 
@@ -225,9 +265,13 @@ def _long(table: Table) -> tuple[list[str], list[tuple[int, str]], np.ndarray]:
             name = table.text(row, "mote")
             name = name[1:] if name[:2] in ("'=", "'+", "'-", "'@") else name
             place = stamps.setdefault(table.text(row, "time"), (len(stamps), row[0]))[0]
-            by_sensor[table.text(row, "sensor")].extend((row[0], place, names.setdefault(name, len(names)), value))
+            by_sensor[table.text(row, "sensor")].extend(
+                (row[0], place, names.setdefault(name, len(names)), value)
+            )
     if len(by_sensor) > 1:
-        raise InputError(f"{table.path} mixes {some(by_sensor)}; keep one, as `export --sensor` does")
+        raise InputError(
+            f"{table.path} mixes {some(by_sensor)}; keep one, as `export --sensor` does"
+        )
     if len(stamps) * len(names) > MAX_SERIES_CELLS:
         raise InputError(f"{table.path} has too many distinct times; round them to a common grid")
     values = np.full((len(stamps), len(names)), math.nan)
@@ -236,7 +280,9 @@ def _long(table: Table) -> tuple[list[str], list[tuple[int, str]], np.ndarray]:
         cells = rows.astype(int), columns.astype(int)
         values[cells] = numbers
         if (clash := values[cells] != numbers).any():
-            raise InputError(f"{table.at(int(lines[clash][0]))}: a later row has another value; remove one")
+            raise InputError(
+                f"{table.at(int(lines[clash][0]))}: a later row has another value; remove one"
+            )
     return list(names), [(line, text) for text, (_, line) in stamps.items()], values
 
 

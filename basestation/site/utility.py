@@ -26,7 +26,11 @@ def site_utility(
 ) -> tuple[Utility, Targets]:
     """The utility and, for coverage, each target's name with the motes that see it."""
     kind = section.text("kind", choices=KEYS)
-    spec = dict(Section(section.values, section.where, ("kind", *KEYS[kind], *_CONVENIENCES.get(kind, ()))).values)
+    spec = dict(
+        Section(
+            section.values, section.where, ("kind", *KEYS[kind], *_CONVENIENCES.get(kind, ()))
+        ).values
+    )
     if spec.get("targets") == "motes":
         if not positions:
             raise InputError(f"{section.at('targets')}: the motes have no positions; add x and y")
@@ -42,7 +46,9 @@ def site_utility(
         spec["covariance"] = covariance.tolist()
     utility = utility_from_spec(spec, dict.fromkeys(ids), positions, section.where)
     listed = enumerate(spec["targets"] if kind == "coverage" else [], 1)
-    return utility, [(str(t.get("name", f"number {n}")), frozenset(map(str, t["nodes"]))) for n, t in listed]
+    return utility, [
+        (str(t.get("name", f"number {n}")), frozenset(map(str, t["nodes"]))) for n, t in listed
+    ]
 
 
 def _seen_by(section: Section, positions: Mapping[str, Position]) -> list[Any]:
@@ -52,7 +58,9 @@ def _seen_by(section: Section, positions: Mapping[str, Position]) -> list[Any]:
     if "area" in section:
         targets += [Section(point, section.at("area")) for point in area_points(section)]
     if not targets:
-        raise InputError(f'{section.where}: give `targets`, such as targets = "motes", or an `area`')
+        raise InputError(
+            f'{section.where}: give `targets`, such as targets = "motes", or an `area`'
+        )
     ids = list(positions)
     tree = KDTree(np.reshape([position[:2] for position in positions.values()], (-1, 2)))
     spelt = []
@@ -74,7 +82,9 @@ def _covariance(values: np.ndarray, where: str) -> np.ndarray:
     low, middle, high = np.nanpercentile(values, [25, 50, 75])
     if high > low:
         own = np.nanmedian(values, axis=0)
-        present &= np.abs(np.nan_to_num(values, nan=middle) - own) <= _FAULT_SPREADS * (high - low) / 2
+        present &= (
+            np.abs(np.nan_to_num(values, nan=middle) - own) <= _FAULT_SPREADS * (high - low) / 2
+        )
     mean = np.where(present, values, 0).sum(axis=0) / present.sum(axis=0).clip(1)
     centred = np.where(present, values - mean, 0)
     weights = present.astype(float)

@@ -24,7 +24,9 @@ class Store:
         """`durable` waits for the disk at each commit, which a simulation need not."""
         path = Path(state_dir) / FILE_NAME
         if not create and not path.is_file():
-            raise InputError(f"{state_dir} has no database; give the --state that serve or simulate used")
+            raise InputError(
+                f"{state_dir} has no database; give the --state that serve or simulate used"
+            )
         try:
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             db = sqlite3.connect(path, timeout=10)
@@ -35,7 +37,9 @@ class Store:
             db.execute("PRAGMA journal_mode = WAL")
             db.execute(f"PRAGMA synchronous = {'FULL' if durable else 'OFF'}")
             for number, script in enumerate(MIGRATIONS[version:], version + 1):
-                db.executescript(f"BEGIN; {script.read_text()}; PRAGMA user_version = {number}; COMMIT")
+                db.executescript(
+                    f"BEGIN; {script.read_text()}; PRAGMA user_version = {number}; COMMIT"
+                )
         except (OSError, sqlite3.Error) as error:
             raise InputError(f"{path}: {error}; check the folder, or restore a backup") from None
         return cls(db)
@@ -53,20 +57,27 @@ class Store:
         """All or nothing. Each round that gains readings is valued again with `utility`."""
         with self._db as db:
             marks = ", ".join("?" * len(Reading._fields))
-            db.executemany(f"INSERT OR IGNORE INTO readings ({_READING}) VALUES ({marks})", batch.readings)
+            db.executemany(
+                f"INSERT OR IGNORE INTO readings ({_READING}) VALUES ({marks})", batch.readings
+            )
             db.executemany(
                 "INSERT INTO rounds VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE SET planned = excluded.planned",
                 batch.rounds,
             )
             for number, time_s in {(reading.round, reading.time_s) for reading in batch.readings}:
-                rows = db.execute("SELECT mote FROM readings WHERE time_s = ? AND fault IS NULL", (time_s,))
+                rows = db.execute(
+                    "SELECT mote FROM readings WHERE time_s = ? AND fault IS NULL", (time_s,)
+                )
                 db.execute(
                     "INSERT INTO rounds VALUES (?, ?, 0, ?) ON CONFLICT DO UPDATE SET delivered = excluded.delivered",
                     (number, time_s, utility({mote for (mote,) in rows})),
                 )
             db.executemany(
                 "INSERT OR IGNORE INTO energy VALUES (?, ?, ?, ?, ?, ?, ?)",
-                ((*sample[:2], json.dumps(sample.state_ms), *sample[3:]) for sample in batch.energy),
+                (
+                    (*sample[:2], json.dumps(sample.state_ms), *sample[3:])
+                    for sample in batch.energy
+                ),
             )
             db.executemany("INSERT INTO events VALUES (NULL, ?, ?, ?, ?)", batch.events)
             db.executemany("INSERT OR REPLACE INTO state VALUES (?, ?)", batch.state.items())
@@ -101,18 +112,25 @@ class Store:
         query += " WHERE time_s >= ? AND time_s < ?" + ("" if faults else " AND fault IS NULL")
         for column, values in (("mote", motes), ("sensor", sensors)):
             query += f" AND {column} IN ({', '.join('?' * len(values))})" if values else ""
-        rows = self._db.execute(query + " ORDER BY time_s, mote, sensor, place", (since_s, until_s, *motes, *sensors))
+        rows = self._db.execute(
+            query + " ORDER BY time_s, mote, sensor, place", (since_s, until_s, *motes, *sensors)
+        )
         return map(Reading._make, rows)
 
     def arrivals(self, after_id: int, limit: int) -> list[tuple[int, Reading]]:
         query = f"SELECT id, {_READING} FROM readings WHERE id > ? ORDER BY id LIMIT ?"
-        return [(row[0], Reading._make(row[1:])) for row in self._db.execute(query, (after_id, limit))]
+        return [
+            (row[0], Reading._make(row[1:])) for row in self._db.execute(query, (after_id, limit))
+        ]
 
-    def trace(self, mote: str, sensor: str, span_s: float, points: int) -> list[tuple[float, float]]:
+    def trace(
+        self, mote: str, sensor: str, span_s: float, points: int
+    ) -> list[tuple[float, float]]:
         """Up to `points` readings, spread over the last `span_s`; each costs one index look-up."""
         where = "FROM readings WHERE mote = ? AND sensor = ?"
         first_s, last_s = (
-            self._db.execute(f"SELECT {end}(time_s) {where}", (mote, sensor)).fetchone()[0] for end in ("min", "max")
+            self._db.execute(f"SELECT {end}(time_s) {where}", (mote, sensor)).fetchone()[0]
+            for end in ("min", "max")
         )
         found: list[tuple[float, float]] = []
         if last_s is not None:
@@ -128,8 +146,12 @@ class Store:
         """Planned and delivered utility, summed over up to `points` spans of rounds."""
         (last,) = self._db.execute("SELECT max(round) FROM rounds").fetchone()
         size = max(last or 0, 0) // points + 1
-        query = "SELECT min(round), min(time_s), total(planned), total(delivered) FROM rounds WHERE round BETWEEN ? AND ?"
-        rows = (self._db.execute(query, (n, n + size - 1)).fetchone() for n in range(0, (last or 0) + 1, size))
+        query = "SELECT min(round), min(time_s), total(planned), total(delivered) FROM rounds"
+        query += " WHERE round BETWEEN ? AND ?"
+        rows = (
+            self._db.execute(query, (n, n + size - 1)).fetchone()
+            for n in range(0, (last or 0) + 1, size)
+        )
         return [RoundResult(*row) for row in rows if row[0] is not None]
 
     def energy(self, mote: str) -> Iterator[EnergySample]:

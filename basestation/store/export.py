@@ -25,7 +25,11 @@ def parse_time(text: str | None, where: str, default: float) -> float:
 
 
 def as_row(reading: Reading) -> dict[str, Any]:
-    time = datetime.fromtimestamp(reading.time_s + reading.offset_s, UTC).isoformat().replace("+00:00", "Z")
+    time = (
+        datetime.fromtimestamp(reading.time_s + reading.offset_s, UTC)
+        .isoformat()
+        .replace("+00:00", "Z")
+    )
     return {"time": time} | {column: getattr(reading, column) for column in COLUMNS[1:]}
 
 
@@ -63,7 +67,11 @@ FORMATS: dict[str, Callable[[Iterable[Reading]], Iterator[str]]] = {
 
 def _inert(cell: Any) -> Any:
     """A spreadsheet would run text that starts like a formula."""
-    return "'" + cell if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+    return (
+        "'" + cell
+        if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
+        else cell
+    )
 
 
 def _senml_name(text: str) -> str:

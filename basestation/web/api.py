@@ -32,7 +32,9 @@ def build_api(daemon: Daemon, state_dir: Path, token: str, on_loopback: bool) ->
         free = request.method == "GET" and on_loopback and request.url.hostname in LOOPBACK
         offered = request.headers.get("authorization", "").encode()
         if not free and not hmac.compare_digest(offered, f"Bearer {token}".encode()):
-            detail = "send `Authorization: Bearer TOKEN`, with the token in the state folder's api-token"
+            detail = (
+                "send `Authorization: Bearer TOKEN`, with the token in the state folder's api-token"
+            )
             return JSONResponse({"detail": detail}, 401)
         return await answer(request)
 
@@ -90,7 +92,9 @@ def build_api(daemon: Daemon, state_dir: Path, token: str, on_loopback: bool) ->
         for name in ("round", "readings", "refused"):
             Gauge(f"motewise_{name}", f"`{name}` of /api/status", registry=registry).set(now[name])
         for name in ("used_j", "left_j", "days_left", "battery_v", "last_seen_s", "backlog"):
-            gauge = Gauge(f"motewise_mote_{name}", f"`{name}` of /api/status", ["mote"], registry=registry)
+            gauge = Gauge(
+                f"motewise_mote_{name}", f"`{name}` of /api/status", ["mote"], registry=registry
+            )
             for mote in now["motes"]:
                 if mote[name] is not None:
                     gauge.labels(mote["id"]).set(mote[name])

@@ -24,7 +24,9 @@ def serving(daemon: Daemon, state_dir: Path, address: str) -> Iterator[None]:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         listener = socket.create_server((host, int(port)), family=family)
     except (OSError, ValueError, OverflowError) as error:
-        raise InputError(f"--http {address}: {error}; give a free one, as in 127.0.0.1:8080") from None
+        raise InputError(
+            f"--http {address}: {error}; give a free one, as in 127.0.0.1:8080"
+        ) from None
     api = build_api(daemon, state_dir, _token(state_dir / "api-token"), host in LOOPBACK)
     server = uvicorn.Server(uvicorn.Config(api, log_level="warning", timeout_graceful_shutdown=2))
     thread = threading.Thread(target=server.run, args=([listener],), daemon=True)

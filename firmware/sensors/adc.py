@@ -1,6 +1,5 @@
 """A plain analogue input, in volts."""
 
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any

@@ -23,19 +23,28 @@ def wait_for(condition):
 
 
 def test_the_daemon_stores_survives_a_kill_and_takes_a_new_utility(tmp_path):
-    site, state, link = write_site(tmp_path, CHAIN, lifetime="30 days", battery="2 Ah"), tmp_path / "state", tmp_path / "tty"
+    site, state, link = (
+        write_site(tmp_path, CHAIN, lifetime="30 days", battery="2 Ah"),
+        tmp_path / "state",
+        tmp_path / "tty",
+    )
     with socket.create_server(("127.0.0.1", 0)) as probe:
         address = f"127.0.0.1:{probe.getsockname()[1]}"
     with ExitStack() as stack:
 
         def start(*arguments):
-            process = subprocess.Popen([sys.executable, "-m", "basestation", *arguments, site, "--state", state])
+            process = subprocess.Popen(
+                [sys.executable, "-m", "basestation", *arguments, site, "--state", state]
+            )
             stack.callback(process.wait)
             stack.callback(process.kill)
             return process
 
         def latest(mote):
-            return max((r["round"] for r in api.get("/api/readings", params={"mote": mote}).json()), default=-1)
+            return max(
+                (r["round"] for r in api.get("/api/readings", params={"mote": mote}).json()),
+                default=-1,
+            )
 
         api = stack.enter_context(httpx.Client(base_url=f"http://{address}", trust_env=False))
         start("emulate", "--link", link, "--speed", "100")
@@ -53,7 +62,12 @@ def test_the_daemon_stores_survives_a_kill_and_takes_a_new_utility(tmp_path):
         only_a = {"kind": "additive", "weights": {"a": 1}}
         assert api.put("/api/utility", json=only_a).status_code == 401
         assert api.get("/api/status", headers={"Host": "elsewhere.example"}).status_code == 401
-        assert api.put("/api/utility", json={"kind": "variance", "history": "x"}, headers=token).status_code == 422
+        assert (
+            api.put(
+                "/api/utility", json={"kind": "variance", "history": "x"}, headers=token
+            ).status_code
+            == 422
+        )
         assert api.put("/api/utility", json=only_a, headers=token).status_code == 204
         wait_for(lambda: latest("a") > max(latest("c"), last) + 22)
         daemon.terminate()

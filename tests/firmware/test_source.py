@@ -6,7 +6,9 @@ import pytest
 from basestation.flashing.bundle import compile_source
 
 ROOT = Path(__file__).parents[2]
-SOURCES = sorted(path for package in ("protocol", "firmware") for path in (ROOT / package).rglob("*.py"))
+SOURCES = sorted(
+    path for package in ("protocol", "firmware") for path in (ROOT / package).rglob("*.py")
+)
 
 
 def floats_in(source):

@@ -37,12 +37,19 @@ DECODERS = [
 @pytest.mark.parametrize("interpreter", ["cpython", "micropython"])
 def test_vectors_are_those_of_the_specification(interpreter, request):
     program = sys.executable if interpreter == "cpython" else request.getfixturevalue(interpreter)
-    printed = subprocess.check_output([program, "-m", "tests.protocol.vectors"], cwd=ROOT, text=True)
+    printed = subprocess.check_output(
+        [program, "-m", "tests.protocol.vectors"], cwd=ROOT, text=True
+    )
     specified = re.search(r"```vectors\n(.*?)```", (ROOT / "docs/protocol.md").read_text(), re.S)
     assert printed == specified[1]
 
 
-@given(st.binary(min_size=16, max_size=16), st.binary(min_size=13, max_size=13), st.binary(min_size=1, max_size=40), st.binary(max_size=230))
+@given(
+    st.binary(min_size=16, max_size=16),
+    st.binary(min_size=13, max_size=13),
+    st.binary(min_size=1, max_size=40),
+    st.binary(max_size=230),
+)
 def test_sealing_agrees_with_the_cryptography_package(key, nonce, header, body):
     sealed = AESCCM(key, 8).encrypt(nonce, body, header)
     assert sealing.seal(key, nonce, header, body) == sealed
@@ -58,7 +65,9 @@ def test_sealing_agrees_with_the_cryptography_package(key, nonce, header, body):
     ],
 )
 def test_any_changed_bit_or_cut_is_refused(data, open_):
-    flipped = [(int.from_bytes(data) ^ 1 << bit).to_bytes(len(data)) for bit in range(8 * len(data))]
+    flipped = [
+        (int.from_bytes(data) ^ 1 << bit).to_bytes(len(data)) for bit in range(8 * len(data))
+    ]
     for damaged in flipped + [data[:size] for size in range(len(data))]:
         with pytest.raises(Refused):
             open_(damaged)
@@ -76,11 +85,16 @@ def test_decoders_raise_nothing_but_refused(decode, data):
         decode(data)
 
 
-@given(st.lists(st.tuples(st.binary(max_size=600), st.binary(min_size=1, max_size=250)), max_size=5), st.integers(1, 70))
+@given(
+    st.lists(st.tuples(st.binary(max_size=600), st.binary(min_size=1, max_size=250)), max_size=5),
+    st.integers(1, 70),
+)
 def test_lines_survive_noise_and_any_chunking(pairs, size):
     stream = b"".join(noise + lines.encode_line(message) for noise, message in pairs)
     decoder = lines.LineDecoder()
-    decoded = [m for at in range(0, len(stream), size) for m in decoder.feed(stream[at : at + size])]
+    decoded = [
+        m for at in range(0, len(stream), size) for m in decoder.feed(stream[at : at + size])
+    ]
     assert decoded == [message for _, message in pairs]
 
 

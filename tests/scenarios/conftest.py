@@ -12,7 +12,9 @@ class Network(Rig):
     def begin(self):
         self.run_to_round(-0.1)
         self.taken, start_s = set(), self.round_start_s(0)
-        self.world.on_sample = lambda mote, time_s: self.taken.add((mote, round((time_s - start_s) / self.site.period_s)))
+        self.world.on_sample = lambda mote, time_s: self.taken.add(
+            (mote, round((time_s - start_s) / self.site.period_s))
+        )
 
     def stored(self):
         pairs = [(reading.mote, reading.round) for reading in self.store.readings()]
@@ -38,7 +40,9 @@ def network(tmp_path_factory):
 
         def start(edges=LADDER, *, before=None, engine="cpython", seed=0, **keys):
             folder = tmp_path_factory.mktemp("site")
-            rig = stack.enter_context(Network(make_site(folder, edges, **keys), folder, engine=engine, seed=seed))
+            rig = stack.enter_context(
+                Network(make_site(folder, edges, **keys), folder, engine=engine, seed=seed)
+            )
             if before:
                 before(rig)
             rig.begin()

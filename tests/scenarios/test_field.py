@@ -103,7 +103,9 @@ def test_a_power_cut_loses_no_committed_reading_and_totals_never_fall(network):
 
 @pytest.mark.parametrize("step", range(9))
 def test_power_fails_at_every_step_of_a_flash_write(network, step):
-    rig = network(CHAIN, lifetime="40 min", before=lambda rig: rig.faults.cut_in_flash_write("b", step))
+    rig = network(
+        CHAIN, lifetime="40 min", before=lambda rig: rig.faults.cut_in_flash_write("b", step)
+    )
     assert not rig.finish()
     assert rig.world.boards["b"].chip.cut_after_flash_steps is None
     assert everything("abc", range(35, 40)) <= rig.stored()
@@ -147,7 +149,10 @@ def test_a_low_battery_rests_until_recharged(network):
     assert everything("c", range(220, 240)) <= rig.taken
 
 
-@pytest.mark.parametrize(("bug", "told"), [("raise KeyError('oops')", "oops"), ("__import__('time').sleep(999)", "watchdog")])
+@pytest.mark.parametrize(
+    ("bug", "told"),
+    [("raise KeyError('oops')", "oops"), ("__import__('time').sleep(999)", "watchdog")],
+)
 def test_a_crash_or_hang_is_reported_and_survived(network, bug, told):
     def plant(rig):
         rig.world.boards["c"].chip.flash.files["/app0/firmware/rounds.py"] += (
@@ -194,7 +199,12 @@ def test_forged_altered_truncated_and_replayed_frames_change_nothing(network):
     def attack(sender, mac, frame):
         if mac in air.listening and frame[0] == frames.UPLOAD:
             old = [f for to, f in captured if to == mac][-8:-7]
-            for bad in (frame[:-3], frame[:9] + b"\xff" + frame[10:-1] + b"x", frame[:1] + bytes(30), *old):
+            for bad in (
+                frame[:-3],
+                frame[:9] + b"\xff" + frame[10:-1] + b"x",
+                frame[:1] + bytes(30),
+                *old,
+            ):
                 air.listening[mac].deliver(b"\x06" * 6, bad)
             captured.append((mac, frame))
 
@@ -228,20 +238,36 @@ def test_two_gateways(network):
     assert rig.controller.memory.ledgers["d"].gateway == "h"
 
 
-@pytest.mark.parametrize(("meter", "factor"), [("ina219", 1.15), ("ina226", 0.85), ("ina228", 1.15)])
+@pytest.mark.parametrize(
+    ("meter", "factor"), [("ina219", 1.15), ("ina226", 0.85), ("ina228", 1.15)]
+)
 def test_the_meter_matches_the_truth(network, meter, factor):
-    rig = network(CHAIN, battery="1.5 mAh", current_sensor=meter, before=lambda rig: rig.world.boards["b"].chip.supply.scale_currents(factor))
+    rig = network(
+        CHAIN,
+        battery="1.5 mAh",
+        current_sensor=meter,
+        before=lambda rig: rig.world.boards["b"].chip.supply.scale_currents(factor),
+    )
     rig.run_to_round(119.9)
     chip, ledger = rig.world.boards["b"].chip, rig.controller.memory.ledgers["b"]
     truths, seal = [], rig.controller.intake.take
-    rig.world.air.tap = lambda sender, mac, frame: sender == "b" and truths.append((chip.supply.state_us[:], frame))
-    rig.controller.intake.take = lambda parcel, *rest: (seal(parcel, *rest), parcel[1] == 3 and taken.append(parcel))
+    rig.world.air.tap = lambda sender, mac, frame: (
+        sender == "b" and truths.append((chip.supply.state_us[:], frame))
+    )
+    rig.controller.intake.take = lambda parcel, *rest: (
+        seal(parcel, *rest),
+        parcel[1] == 3 and taken.append(parcel),
+    )
     taken = []
     rig.run_to_round(130)
-    true_us = dict(zip(STATE_NAMES, next(state for state, frame in truths if taken[-1] in frame), strict=False))
+    true_us = dict(
+        zip(STATE_NAMES, next(state for state, frame in truths if taken[-1] in frame), strict=False)
+    )
     metered_ms = ledger.state_ms()
     metered_ms["cpu"] += metered_ms.pop("sense")
-    assert {state: 1000 * ms for state, ms in metered_ms.items()} == pytest.approx(true_us, rel=0.01)
+    assert {state: 1000 * ms for state, ms in metered_ms.items()} == pytest.approx(
+        true_us, rel=0.01
+    )
     by_state = energy.state_j(rig.site.motes["b"], ledger)
     assert by_state["listen"] == pytest.approx(true_us["listen"] * 84 * factor * 3.7e-9, rel=0.03)
 

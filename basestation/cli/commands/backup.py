@@ -9,7 +9,9 @@ from basestation.errors import InputError
 
 def command(
     state: options.State,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder, which will be a state folder itself.")],
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="A new folder, which will be a state folder itself.")
+    ],
 ) -> None:
     """Copy a state folder's database and keys, even while the daemon runs."""
     import shutil

@@ -9,8 +9,15 @@ from basestation.cli import options
 def command(
     site_path: options.SitePath,
     state: options.State,
-    link: Annotated[Path, typer.Option(metavar="PATH", help="Link the gateway's port here; others get .2, .3 and so on.")],
-    speed: Annotated[float, typer.Option(metavar="N", min=1, help="Times faster than real time.")] = 1,
+    link: Annotated[
+        Path,
+        typer.Option(
+            metavar="PATH", help="Link the gateway's port here; others get .2, .3 and so on."
+        ),
+    ],
+    speed: Annotated[
+        float, typer.Option(metavar="N", min=1, help="Times faster than real time.")
+    ] = 1,
     lifetime: options.Lifetime = None,
     battery: options.BatterySize = None,
     seed: options.Seed = 0,
@@ -26,7 +33,9 @@ def command(
     from basestation.keys import Keyring
 
     site = options.open_site(site_path, lifetime, battery)
-    with build_world(site, Keyring.open(state, site), seed, conditions_named(conditions), engine) as world:
+    with build_world(
+        site, Keyring.open(state, site), seed, conditions_named(conditions), engine
+    ) as world:
         if scenario:
             Faults(world).load(scenario)
         links = {g: Path(f"{link}.{n}" if n > 1 else link) for n, g in enumerate(site.gateways, 1)}

@@ -28,7 +28,9 @@ weights = { north = 1, south = 1 }
 _MOTES = "id,x,y\nhub,0,0\nnorth,0,20\nsouth,0,-20\n"
 
 
-def command(folder: Annotated[Path, typer.Argument(help="Where to write the site.")] = Path()) -> None:
+def command(
+    folder: Annotated[Path, typer.Argument(help="Where to write the site.")] = Path(),
+) -> None:
     """Write a commented site file for three boards."""
     files = {folder / "site.toml": _SITE, folder / "motes.csv": _MOTES}
     for path in files:

@@ -31,7 +31,12 @@ def command(
             "value": plan.value,
             "bound": plan.bound,
             "rounds": [
-                {"count": count, "utility": r.utility, "sense": sorted(r.sense), "parents": r.parents}
+                {
+                    "count": count,
+                    "utility": r.utility,
+                    "sense": sorted(r.sense),
+                    "parents": r.parents,
+                }
                 for count, r in rounds
             ],
             "motes": [

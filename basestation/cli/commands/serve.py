@@ -8,8 +8,18 @@ from basestation.cli import options
 def command(
     site_path: options.SitePath,
     state: options.State,
-    port: Annotated[list[str], typer.Option("--port", metavar="PORT", help="A gateway's device or pyserial URL; may repeat.")],
-    http: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Serve the dashboard and API, as in 127.0.0.1:8080.")] = None,
+    port: Annotated[
+        list[str],
+        typer.Option(
+            "--port", metavar="PORT", help="A gateway's device or pyserial URL; may repeat."
+        ),
+    ],
+    http: Annotated[
+        str | None,
+        typer.Option(
+            metavar="HOST:PORT", help="Serve the dashboard and API, as in 127.0.0.1:8080."
+        ),
+    ] = None,
     lifetime: options.Lifetime = None,
     battery: options.BatterySize = None,
     policy: options.Policy = "plan",

@@ -15,7 +15,9 @@ def command(
     engine: options.Engine = "cpython",
     conditions: options.Conditions = "field",
     scenario: options.Scenario = None,
-    state: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the readings in this new folder.")] = None,
+    state: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep the readings in this new folder.")
+    ] = None,
     report: options.Report = None,
     as_json: options.AsJson = False,
 ) -> None:

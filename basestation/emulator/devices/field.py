@@ -30,7 +30,9 @@ class Field:
             values = site.readings.values[:, site.readings.columns.index(mote_id)]
             known = np.isfinite(values)
             self._times_s, self._values = times_s[known], values[known]
-            self._span_s = times_s[-1] * len(times_s) / (len(times_s) - 1) if len(times_s) > 1 else 1
+            self._span_s = (
+                times_s[-1] * len(times_s) / (len(times_s) - 1) if len(times_s) > 1 else 1
+            )
 
     def value(self, quantity: str, world_s: float) -> float:
         time_s = world_s - self._start_s

@@ -82,9 +82,14 @@ class Ds18b20(Sensor):
     def write(self, data: bytes) -> None:
         if data == b"\x44":
             sixteenths = round(16 * self._measure("temperature"))
-            converted = struct.pack("<h4sBB", sixteenths, self._POWER_UP[2:6], 16 - sixteenths % 16, 16)
+            converted = struct.pack(
+                "<h4sBB", sixteenths, self._POWER_UP[2:6], 16 - sixteenths % 16, 16
+            )
             # A weak supply resets the chip as it converts.
-            self._previous, self._latest = self._latest, self._POWER_UP if self.faulty else converted
+            self._previous, self._latest = (
+                self._latest,
+                self._POWER_UP if self.faulty else converted,
+            )
             self._convert(750_000)
 
     def read(self, size: int) -> bytes:
@@ -106,7 +111,9 @@ class Bme280(Sensor):
         h1, h2, h3, h4, h5, h6 = self._H
         self._memory = memory = bytearray(256)
         memory[0x88:0xA2] = struct.pack("<HhhHhhhhhhhhBB", *self._T, *self._P, 0, h1)
-        memory[0xE1:0xE8] = struct.pack("<hBbBbb", h2, h3, h4 >> 4, h5 % 16 << 4 | h4 % 16, h5 >> 4, h6)
+        memory[0xE1:0xE8] = struct.pack(
+            "<hBbBbb", h2, h3, h4 >> 4, h5 % 16 << 4 | h4 % 16, h5 >> 4, h6
+        )
         memory[0xD0] = 0x60
         memory[0xF7:0xFF] = self._result = self._SKIPPED
         self._pointer = 0
@@ -128,7 +135,9 @@ class Bme280(Sensor):
     def _raw(self) -> bytes:
         fine = 5120 * self._measure("temperature")
         temperature = _solve(self._fine, fine, 1 << 20)
-        pressure = _solve(lambda raw: -self._pascals(raw, fine), -self._measure("pressure"), 1 << 20)
+        pressure = _solve(
+            lambda raw: -self._pascals(raw, fine), -self._measure("pressure"), 1 << 20
+        )
         humidity = _solve(lambda raw: self._percent(raw, fine), self._measure("humidity"), 1 << 16)
         words = (pressure << 4).to_bytes(3) + (temperature << 4).to_bytes(3)
         return words + (humidity if self._memory[0xF2] & 7 else 0x8000).to_bytes(2)
