@@ -155,10 +155,12 @@ class Pacer:
         moving_data = updating or (behind and finished) or len(behind) > len(present) // 4
         if moving_data and self._stalls < _RUSHES_WITHOUT_PROGRESS:
             return True
+        if memory.plans and memory.start_of(memory.plans[-1].first_round) > self._muster_s + 60:
+            return False  # regular musters will do, until the new plan is about to start
         news = (memory.plans[-1].first_round if memory.plans else -1, len(memory.links.surveys))
         if news != self._news or not unplanned <= self._greeted:
             self._news, self._greeted, self._rushes = news, self._greeted | unplanned, 0
-        elif not unplanned and len(pending) <= len(present) // 10:
+        if (memory.site.links_measured or not unplanned) and len(pending) <= len(present) // 10:
             return False  # the few that are left can wait for a regular muster
         self._rushes += 1
         return bool(pending or unplanned) and not finished and self._rushes <= RUSHES_PER_PLAN

@@ -12,6 +12,7 @@ from basestation.site.model import Links, Site
 _RESERVE = 0.04  # of each mote's safe budget is left unplanned, so that small drifts force nothing
 _WORTH_ASKING = 0.04  # of the remaining value
 _SETTLING_ROUNDS = 15
+_SCHEDULES_PER_MUSTER = 16
 _LOOKS = 4  # at most this many unforced replans in a lifetime, or one a week if that is more
 
 
@@ -50,7 +51,7 @@ class Replanner:
         self._asked: tuple[Request, str, bool] | None = None  # with its reason, and if it is forced
         self._looked_round = 0
         self._failed_for = ""
-        self._offered: set[str] = set()  # newcomers that were not worth a new plan
+        self._weighed: set[str] = set()  # motes whose coming or going was not worth a new plan
         self._links: Links | None = None  # that the plan in force was made with
         self.digest = site_digest(memory.site)
 
@@ -78,10 +79,16 @@ class Replanner:
             self._failed_for == self.digest and first_round < self._looked_round + 60
         ):
             return None
-        safe_j = {mote: self._safe_j(mote, first_round) for mote in present}
-        budget_j = {mote: (1 - _RESERVE) * safe for mote, safe in safe_j.items()}
+        settled = bool(memory.plans) and memory.progress.plan_for == self.digest and first_round > 0
+        if settled:
+            # Regular musters carry a large site's schedules far more cheaply than extra ones do.
+            first_round += len(present) // _SCHEDULES_PER_MUSTER * site.check_in_s // site.period_s
+        if first_round >= site.rounds:
+            return None
+        left_j = {mote: self._left_j(mote, first_round) for mote in present}
+        budget_j = {mote: (1 - _RESERVE) * safe_j for mote, (safe_j, _) in left_j.items()}
         request = Request(site, self._policy, first_round, links, budget_j, absent)
-        cause = self._cause(request, present, safe_j)
+        cause = self._cause(request, present, left_j)
         return self._ask(request, *cause) if cause else None
 
     def consider(self, plan: Plan, now_s: float) -> bool:
@@ -92,7 +99,7 @@ class Replanner:
         if request.site is not memory.site:
             return False
         # The new plan has paid for its own delivery; the margin is for motes that miss it.
-        if not forced and plan.value <= 1.02 * memory.plans[-1].value_between(plan.first_round):
+        if not forced and plan.value <= 1.02 * self._old_value(request):
             return False
         if memory.progress.first_value is None:
             memory.progress.first_value, memory.progress.first_bound = plan.value, plan.bound
@@ -102,7 +109,7 @@ class Replanner:
         )
         memory.progress.plan_for = self.digest
         memory.changed |= {"plans", "progress"}
-        self._links, self._offered = request.links, set()
+        self._links, self._weighed = request.links, set()
         memory.event(now_s, "planned", None, f"from round {plan.first_round}, because {reason}")
         for warning in plan.warnings:
             memory.event(now_s, "warning", None, warning)
@@ -115,56 +122,49 @@ class Replanner:
         self._asked, self._looked_round = (request, reason, forced), request.first_round
         return request
 
+    def _old_value(self, request: Request) -> float:
+        """What the plan in force would still deliver. Musters carry the readings of orphans."""
+        plan, utility = self._memory.plans[-1], request.site.utility
+        counts = plan.counts(request.first_round).items()
+        return sum(count * utility(plan.rounds[index].sense - request.absent) for index, count in counts)
+
     def _cause(
-        self, request: Request, present: set[str], safe_j: dict[str, float]
+        self, request: Request, present: set[str], left_j: dict[str, tuple[float, float]]
     ) -> tuple[str, bool] | None:
-        memory, first = self._memory, request.first_round
+        """Why to plan again, and whether the new plan must be used even if it is worth no more."""
+        memory, site, first = self._memory, request.site, request.first_round
         if not memory.plans or memory.progress.plan_for != self.digest:
             return "the site has changed" if memory.plans else "the network has formed", True
         plan = memory.plans[-1]
-        if first <= max(plan.first_round, 0) or (
-            first < plan.first_round + _SETTLING_ROUNDS and memory.site.links_measured
-        ):
-            # While a plan is being delivered, only a site that is still finding its links has news.
-            joined = sorted(present - plan.background_j.keys())
-            return (
-                ("more motes have joined", True)
-                if joined and not memory.site.links_measured
-                else None
-            )
-        working = {mote for index in plan.counts(first) for mote in plan.rounds[index].parents}
-        overdue = first * memory.site.period_s >= 2 * memory.site.check_in_s
-        if gone := sorted(m for m in working & request.absent if overdue or memory.ledgers[m].lost):
-            return f"mote {gone[0]} is lost", True
-        if joined := sorted(present - plan.background_j.keys() - self._offered):
-            self._offered.update(joined)
-            return f"mote {joined[0]} has joined", self._policy != "plan" or not working
-        if self._policy == "all":
+        joined = sorted(present - plan.background_j.keys() - self._weighed)
+        if first <= plan.first_round:
+            return ("more motes have joined", True) if joined and not site.links_measured else None
+        if memory.round_at(memory.time.network_s) < plan.first_round + _SETTLING_ROUNDS and site.links_measured:
             return None
-        spend_j = plan.spend_j(first)
-        interval = min(memory.site.rounds // _LOOKS, 7 * 86_400 // memory.site.period_s)
-        # A shortfall can wait while there is still time to make it up, and estimates only improve.
-        short = sorted(
-            m
-            for m in working & present
-            if spend_j[m] > safe_j[m] * (1 + 0.2 * (first < self._looked_round + interval))
-        )
-        if short and first >= self._looked_round + interval // 4:
-            return f"mote {short[0]} would not last", True
+        rounds = [plan.rounds[index] for index in plan.counts(first)]
+        working = {mote for round_ in rounds for mote in round_.parents}
+        overdue = memory.round_at(memory.time.network_s) * site.period_s >= 2 * site.check_in_s
+        gone = sorted(m for m in working & request.absent - self._weighed if overdue or memory.ledgers[m].lost)
+        self._weighed.update(gone + joined)
+        if gone:
+            return f"mote {gone[0]} is lost", any(m in round_.parents.values() for m in gone for round_ in rounds)
+        if joined:
+            return f"mote {joined[0]} has joined", self._policy != "plan" or not working
+        interval = min(site.rounds // _LOOKS, 7 * 86_400 // site.period_s)
+        if self._policy == "all" or first < self._looked_round + interval // 2:
+            return None
+        spend_j, rounds_left = plan.spend_j(first), site.rounds - first
+        for mote in sorted(working & present):
+            # Sending a plan costs energy too, so it must be one that can make up the shortfall.
+            shortfall_j = spend_j[mote] - left_j[mote][1]
+            if 0 < 1.5 * shortfall_j < spend_j[mote] - rounds_left * plan.background_j[mote]:
+                return f"mote {mote} would not last", True
         if first < self._looked_round + interval:
             return None
         if request.links and self._links_moved(plan, request.links):
             return "links have changed", True
-        spare = [
-            (1 - _RESERVE) * safe_j[m] / spend_j[m] - 1
-            for m in working & present
-            if math.isfinite(safe_j[m])
-        ]
-        if (
-            not working
-            or (spare and sorted(spare)[len(spare) // 4] > _WORTH_ASKING)
-            or any(s > 1 for s in spare)
-        ):
+        spare = sorted((1 - _RESERVE) * left_j[m][0] / spend_j[m] - 1 for m in working & present)
+        if not spare or spare[len(spare) // 4] > _WORTH_ASKING or spare[-1] > 1:
             return "batteries have more left than was planned for", False
         return None
 
@@ -179,12 +179,12 @@ class Replanner:
         used = {hop for round_ in plan.rounds for hop in round_.parents.items()}
         return any(time_ms(links, *hop) > 3 * time_ms(then, *hop) for hop in used)
 
-    def _safe_j(self, mote: str, first_round: int) -> float:
-        """What plans may count on at `first_round`, in their own joules."""
+    def _left_j(self, mote: str, first_round: int) -> tuple[float, float]:
+        """In plans' joules at `first_round`: what one may count on, and what is probably there."""
         memory = self._memory
         ledger, estimator = memory.ledgers[mote], memory.estimator(mote)
         if estimator is None:
-            return math.inf
+            return math.inf, math.inf
         assert estimator.mote.battery
         # The forecast starts with the benefit of the doubt, which experience wears away.
         prior_j = 0.1 * estimator.mote.battery.energy_j
@@ -192,4 +192,6 @@ class Replanner:
         since = memory.round_at(ledger.health["second"]) + 1
         plan = memory.plan_at(since)
         meanwhile_j = plan.spend_j(since, first_round).get(mote, 0.0) if plan else 0.0
-        return max(0.0, estimator.outlook().safe_j / max(scale, 0.9) - meanwhile_j)
+        outlook, scale = estimator.outlook(), max(scale, 0.9)
+        probable_j = max(outlook.likely_j - outlook.sigma_j, outlook.safe_j)
+        return max(0.0, outlook.safe_j / scale - meanwhile_j), probable_j / scale - meanwhile_j

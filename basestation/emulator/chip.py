@@ -13,10 +13,10 @@ from basestation.emulator.conditions import LIGHT_WAKE_US, TICK_US, Conditions
 from basestation.emulator.flash import BLOCK_BYTES, Flash
 from basestation.emulator.scheduler import FOR_EVER, Scheduler
 from basestation.emulator.uart import Uart
+from basestation.flashing.image import FILESYSTEM_OFFSET
 from basestation.site.model import Battery, Board
 
 PWRON_RESET, HARD_RESET, WDT_RESET, DEEPSLEEP_RESET = 1, 2, 3, 4
-FILESYSTEM_OFFSET = 0x200000
 _DAY_US = 86_400e6
 
 

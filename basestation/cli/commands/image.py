@@ -1,0 +1,23 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from basestation.cli import options
+
+
+def command(
+    site_path: options.SitePath,
+    mote: options.MoteId,
+    state: options.State,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The image; it holds the mote's keys.")],
+    runtime: options.Runtime = None,
+    lifetime: options.Lifetime = None,
+    battery: options.BatterySize = None,
+) -> None:
+    """Write a mote's littlefs image or, with --runtime, its whole flash image."""
+    from basestation.flashing.image import mote_image
+
+    offset, data = mote_image(options.open_site(site_path, lifetime, battery), mote, state, runtime)
+    options.write_file(out, data)
+    print(f"wrote {out}, for flash offset {offset:#x}")
