@@ -12,10 +12,29 @@ if TYPE_CHECKING:
     from basestation.selection.solving import solve
     from basestation.site.loading import load_site
 
-__all__ = ["InputError", "Link", "Node", "Problem", "Solution", "load_problem", "load_site", "plan_site", "solve", "split_flows"]
+__all__ = [
+    "InputError",
+    "Link",
+    "Node",
+    "Problem",
+    "Solution",
+    "load_problem",
+    "load_site",
+    "plan_site",
+    "solve",
+    "split_flows",
+]
 
 # Imported on first use, so that the command starts quickly.
-_MODULES = ("errors", "selection.problem", "selection.solving", "selection.paths", "problemfile", "site.loading", "planning.planner")
+_MODULES = (
+    "errors",
+    "selection.problem",
+    "selection.solving",
+    "selection.paths",
+    "problemfile",
+    "site.loading",
+    "planning.planner",
+)
 
 
 def __getattr__(name: str) -> Any:

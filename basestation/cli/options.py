@@ -41,8 +41,13 @@ Scenario = Annotated[
     Path | None, typer.Option(metavar="FILE", help="A TOML file of faults to inject.")
 ]
 Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a report page.")]
-MoteId = Annotated[str, typer.Option("--mote", metavar="ID", help="Which of the site's motes or gateways.")]
-Runtime = Annotated[Path | None, typer.Option(metavar="FIRMWARE.bin", help="MicroPython's official image for the chip.")]
+MoteId = Annotated[
+    str, typer.Option("--mote", metavar="ID", help="Which of the site's motes or gateways.")
+]
+Runtime = Annotated[
+    Path | None,
+    typer.Option(metavar="FIRMWARE.bin", help="MicroPython's official image for the chip."),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 
 

@@ -126,7 +126,9 @@ class Replanner:
         """What the plan in force would still deliver. Musters carry the readings of orphans."""
         plan, utility = self._memory.plans[-1], request.site.utility
         counts = plan.counts(request.first_round).items()
-        return sum(count * utility(plan.rounds[index].sense - request.absent) for index, count in counts)
+        return sum(
+            count * utility(plan.rounds[index].sense - request.absent) for index, count in counts
+        )
 
     def _cause(
         self, request: Request, present: set[str], left_j: dict[str, tuple[float, float]]
@@ -139,15 +141,22 @@ class Replanner:
         joined = sorted(present - plan.background_j.keys() - self._weighed)
         if first <= plan.first_round:
             return ("more motes have joined", True) if joined and not site.links_measured else None
-        if memory.round_at(memory.time.network_s) < plan.first_round + _SETTLING_ROUNDS and site.links_measured:
+        if (
+            memory.round_at(memory.time.network_s) < plan.first_round + _SETTLING_ROUNDS
+            and site.links_measured
+        ):
             return None
         rounds = [plan.rounds[index] for index in plan.counts(first)]
         working = {mote for round_ in rounds for mote in round_.parents}
         overdue = memory.round_at(memory.time.network_s) * site.period_s >= 2 * site.check_in_s
-        gone = sorted(m for m in working & request.absent - self._weighed if overdue or memory.ledgers[m].lost)
+        gone = sorted(
+            m for m in working & request.absent - self._weighed if overdue or memory.ledgers[m].lost
+        )
         self._weighed.update(gone + joined)
         if gone:
-            return f"mote {gone[0]} is lost", any(m in round_.parents.values() for m in gone for round_ in rounds)
+            return f"mote {gone[0]} is lost", any(
+                m in round_.parents.values() for m in gone for round_ in rounds
+            )
         if joined:
             return f"mote {joined[0]} has joined", self._policy != "plan" or not working
         interval = min(site.rounds // _LOOKS, 7 * 86_400 // site.period_s)

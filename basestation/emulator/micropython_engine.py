@@ -11,7 +11,9 @@ from basestation.emulator import pipe
 from basestation.emulator.hardware import Hardware
 from basestation.errors import InputError
 
-HEAP_BYTES = 128 * 1024  # for the firmware; the emulated modules, which a chip has in ROM, are extra
+HEAP_BYTES = (
+    128 * 1024
+)  # for the firmware; the emulated modules, which a chip has in ROM, are extra
 _BOOT = str(Path(__file__).with_name("micropython_boot.py"))
 
 

@@ -17,7 +17,9 @@ _USB_VENDORS = (0x303A, 0x10C4, 0x1A86, 0x0403)  # Espressif, Silicon Labs, WCH,
 def find_port() -> str:
     ports = [port.device for port in list_ports.comports() if port.vid in _USB_VENDORS]
     if len(ports) != 1:
-        raise InputError(f"found {', '.join(ports) or 'no board'}; plug in just one, or give --port")
+        raise InputError(
+            f"found {', '.join(ports) or 'no board'}; plug in just one, or give --port"
+        )
     return ports[0]
 
 
@@ -25,7 +27,10 @@ def identify(port: str, board: Board) -> str:
     """The MAC of the board on `port`, if it is what the profile says."""
     # esptool itself refuses another chip than the one named.
     said = image.esptool("--chip", board.chip, "--port", port, "flash-id")
-    size, mac = re.search(r"flash size:\s*(\d+)MB", said), re.search(r"MAC:\s*([0-9a-f:]{17})", said)
+    size, mac = (
+        re.search(r"flash size:\s*(\d+)MB", said),
+        re.search(r"MAC:\s*([0-9a-f:]{17})", said),
+    )
     if not size or not mac:
         raise InputError(f"{port}: esptool did not report the flash size and MAC; check the cable")
     if int(size[1]) != board.flash_mb:
@@ -48,5 +53,7 @@ def recorded(state_dir: Path, mote_id: str, mac: str) -> bytes:
     """The state folder's boards.json, with this board in it."""
     path = state_dir / "boards.json"
     record = json.loads(path.read_bytes()) if path.exists() else {"format": 1, "macs": {}}
-    record["macs"] = {mote: known for mote, known in record["macs"].items() if known != mac} | {mote_id: mac}
+    record["macs"] = {mote: known for mote, known in record["macs"].items() if known != mac} | {
+        mote_id: mac
+    }
     return json.dumps(record, indent=1).encode()

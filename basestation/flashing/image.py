@@ -9,12 +9,12 @@ from pathlib import Path
 
 from littlefs import LittleFS
 
+from basestation.checks import identifier
 from basestation.errors import InputError
 from basestation.files.text import read_bytes
-from basestation.site.model import Board, Site
-from basestation.checks import identifier
-from basestation.keys import Keyring
 from basestation.flashing.bundle import mote_files
+from basestation.keys import Keyring
+from basestation.site.model import Board, Site
 
 FILESYSTEM_OFFSET = 0x200000
 _BLOCK_BYTES = 4096
@@ -23,7 +23,9 @@ _TABLE_OFFSET = 0x8000
 _CHIPS = {"esp32": (0x1000, 0), "esp32c3": (0, 5), "esp32s3": (0, 9)}
 
 
-def mote_image(site: Site, mote_id: str, state_dir: Path, runtime: Path | None) -> tuple[int, bytes]:
+def mote_image(
+    site: Site, mote_id: str, state_dir: Path, runtime: Path | None
+) -> tuple[int, bytes]:
     """Where in flash to write, and what."""
     board = site.motes[identifier(mote_id, "--mote", site.motes)].board
     files = filesystem_image(mote_files(site, mote_id, Keyring.open(state_dir, site), True), board)
@@ -53,13 +55,19 @@ def whole_image(filesystem: bytes, runtime: Path, board: Board) -> bytes:
     offset, chip_id = _CHIPS[board.chip]
     data = read_bytes(runtime, 32 * 2**20)
     if len(data) < _TABLE_OFFSET + _BLOCK_BYTES or data[0] != 0xE9:
-        raise InputError(f"{runtime} is not an ESP32 firmware; download MicroPython's .bin for {board.chip}")
+        raise InputError(
+            f"{runtime} is not an ESP32 firmware; download MicroPython's .bin for {board.chip}"
+        )
     if struct.unpack_from("<H", data, 12)[0] != chip_id:
-        raise InputError(f"{runtime} is for another chip; download MicroPython's .bin for {board.chip}")
+        raise InputError(
+            f"{runtime} is for another chip; download MicroPython's .bin for {board.chip}"
+        )
     table = struct.iter_unpack("<2s2xII20x", data[_TABLE_OFFSET - offset :][:0xC00])
     ends = [start + size for magic, start, size in table if magic == b"\xaa\x50"]
     if max(ends, default=0) != FILESYSTEM_OFFSET:
-        raise InputError(f"{runtime} has another partition layout; use the standard build of v1.26 or later")
+        raise InputError(
+            f"{runtime} has another partition layout; use the standard build of v1.26 or later"
+        )
     with tempfile.TemporaryDirectory() as folder:
         files, merged = Path(folder, "files.bin"), Path(folder, "merged.bin")
         files.write_bytes(filesystem)
@@ -70,7 +78,12 @@ def whole_image(filesystem: bytes, runtime: Path, board: Board) -> bytes:
 
 def esptool(*arguments: str) -> str:
     """Gives what it printed."""
-    done = subprocess.run([sys.executable, "-m", "esptool", *arguments], capture_output=True, text=True, errors="replace")
+    done = subprocess.run(
+        [sys.executable, "-m", "esptool", *arguments],
+        capture_output=True,
+        text=True,
+        errors="replace",
+    )
     if done.returncode:
         said = (done.stderr.strip() or done.stdout.strip())[-400:]
         raise InputError(

@@ -16,7 +16,9 @@ from basestation.selection.utilities import Distance
 _SLACK = 1 + 1e-8
 
 
-def best_ratio(graph: Graph, price: Mapping[str, float], deadline: float) -> tuple[frozenset[str], float]:
+def best_ratio(
+    graph: Graph, price: Mapping[str, float], deadline: float
+) -> tuple[frozenset[str], float]:
     """A set with much utility per price, and a proven bound on that ratio over all sets.
 
     A depth-first search. Monotony bounds each branch by the utility of all that it may still add.
@@ -31,7 +33,11 @@ def best_ratio(graph: Graph, price: Mapping[str, float], deadline: float) -> tup
     while rest := [node for node in order if node not in chosen]:  # a greedy start
         gains = utility.gains(chosen, rest) / [price[node] for node in rest]
         chosen |= {rest[int(np.argmax(gains))]}
-        best, best_set = max((best, best_set), (utility(chosen) / sum(price[n] for n in chosen), chosen), key=lambda pair: pair[0])
+        best, best_set = max(
+            (best, best_set),
+            (utility(chosen) / sum(price[n] for n in chosen), chosen),
+            key=lambda pair: pair[0],
+        )
     stack = [(math.inf, free, 0.0, 0)] if order else []
     while stack and (time.monotonic() < deadline or stack[-1][0] == math.inf):
         _, chosen, paid, place = stack.pop()
@@ -58,7 +64,9 @@ def column_generation(graph: Graph, deadline: float) -> tuple[Sets, float]:
         for until in (now, now + (deadline - now) / 2):
             nodes, ratio = best_ratio(graph, graph.path_prices(prices), until)
             if math.isfinite(ratio):
-                bound = min(bound, ratio * sum(price * graph.energy[n] for n, price in prices.items()))
+                bound = min(
+                    bound, ratio * sum(price * graph.energy[n] for n, price in prices.items())
+                )
             if nodes not in amounts:
                 break
         if nodes in amounts or value * _SLACK >= bound or (amounts and now > deadline):
@@ -73,20 +81,27 @@ def column_generation(graph: Graph, deadline: float) -> tuple[Sets, float]:
 def best_single_set(graph: Graph, integral: bool, deadline: float) -> Answer:
     """Adding a node never lengthens a lifetime nor lowers a utility, which bounds each branch."""
     utility, lasts = graph.utility, cache(lambda nodes: lifetime(graph, nodes, integral))
-    order = sorted(set(graph.sensors) - graph.free, key=lambda node: (-lasts(frozenset([node])), node))
+    order = sorted(
+        set(graph.sensors) - graph.free, key=lambda node: (-lasts(frozenset([node])), node)
+    )
     prefixes = [graph.free.union(order[:size]) for size in range(1, len(order) + 1)]
     sets = paper.best_of(graph, prefixes, integral, (time.monotonic() + deadline) / 2)
     best = sum(utility(nodes) * amount for nodes, amount in sets)
     stack = [(math.inf, graph.free, math.inf, 0)] if order else []
     while stack and (time.monotonic() < deadline or stack[-1][0] == math.inf):
         _, chosen, amount, place = stack.pop()
-        ceiling = utility(chosen.union(order[place:])) * min(amount, lasts(frozenset([order[place]])))
+        ceiling = utility(chosen.union(order[place:])) * min(
+            amount, lasts(frozenset([order[place]]))
+        )
         if ceiling > best * _SLACK:
             more = chosen | {order[place]}
             if (value := utility(more) * lasts(more)) > best:
                 best, sets = value, [(more, lasts(more))]
             if place + 1 < len(order):
-                stack += [(ceiling, chosen, amount, place + 1), (ceiling, more, lasts(more), place + 1)]
+                stack += [
+                    (ceiling, chosen, amount, place + 1),
+                    (ceiling, more, lasts(more), place + 1),
+                ]
     return sets, max([best, *(entry[0] for entry in stack)])
 
 
@@ -120,12 +135,16 @@ def _best_for(graph: Graph, amount: float, deadline: float) -> tuple[frozenset[s
 
     def fresh() -> tuple[Program, dict[str, int]]:
         program = FlowProgram(graph, amount)
-        return program, {n: program.variable(0, 1, True, program.sending({n})) for n in graph.sensors}
+        return program, {
+            n: program.variable(0, 1, True, program.sending({n})) for n in graph.sensors
+        }
 
     def solved(program: Program, member: dict[str, int]) -> tuple[frozenset[str], float]:
         outcome = program.solve(deadline - time.monotonic())
         x = outcome.x
-        return frozenset(n for n, v in member.items() if x is not None and x[v] > 0.5), outcome.bound
+        return frozenset(
+            n for n, v in member.items() if x is not None and x[v] > 0.5
+        ), outcome.bound
 
     program, member = fresh()
     if not isinstance(utility, Distance):
@@ -139,7 +158,11 @@ def _best_for(graph: Graph, amount: float, deadline: float) -> tuple[frozenset[s
     if utility.penalty == "sum":
         scale = max(costs[np.isfinite(costs)].mean(), 1e-300)
         for column in costs.T:  # each target is served by one chosen node
-            serves = {v: program.variable(-cost / scale) for v, cost in zip(member.values(), column, strict=True) if cost < math.inf}
+            serves = {
+                v: program.variable(-cost / scale)
+                for v, cost in zip(member.values(), column, strict=True)
+                if cost < math.inf
+            }
             program.row(dict.fromkeys(serves.values(), 1), 1, 1)
             for chosen, serving in serves.items():
                 program.row({serving: 1, chosen: -1}, most=0)
@@ -151,7 +174,14 @@ def _best_for(graph: Graph, amount: float, deadline: float) -> tuple[frozenset[s
         middle = (low + high) // 2
         program, member = fresh()
         for column in costs.T:
-            program.row({v: 1 for v, cost in zip(member.values(), column, strict=True) if cost <= radii[middle]}, least=1)
+            program.row(
+                {
+                    v: 1
+                    for v, cost in zip(member.values(), column, strict=True)
+                    if cost <= radii[middle]
+                },
+                least=1,
+            )
         found, bound = solved(program, member)
         if found:
             nodes, high = found, middle

@@ -27,16 +27,24 @@ class Graph:
             and (self.energy[link.sender] or not link.send)
             and (self.energy[link.receiver] or not link.receive)
         ]
-        strain = self.path_prices({node: 1 / energy for node, energy in self.energy.items() if energy})
+        strain = self.path_prices(
+            {node: 1 / energy for node, energy in self.energy.items() if energy}
+        )
         self.links = [link for link in self.links if link.receiver in strain]
         self.nodes = [node.id for node in problem.nodes if node.id in strain]
         useful = set(self.utility.nodes)
-        self.sensors = [n for n in self.nodes if n in useful and (self.energy[n] or not self.sense[n])]
+        self.sensors = [
+            n for n in self.nodes if n in useful and (self.energy[n] or not self.sense[n])
+        ]
         self.free = frozenset(node for node in self.sensors if not strain[node])
         if self.free and self.utility(self.free):
-            raise InputError(f"{min(self.free)!r} senses and sends for free, so there is no optimum; give it a cost")
+            raise InputError(
+                f"{min(self.free)!r} senses and sends for free, so there is no optimum; give it a cost"
+            )
         if isinstance(self.utility, Distance) and self.utility(set(self.sensors)) == math.inf:
-            raise InputError("a set of penalty 0 can send, so its utility is infinite; set `floor` above 0")
+            raise InputError(
+                "a set of penalty 0 can send, so its utility is infinite; set `floor` above 0"
+            )
         # Amounts are counted in this unit, which keeps the solver's numbers near 1.
         lasts = sorted(1 / strain[node] for node in self.sensors if strain[node])
         self.unit = lasts[len(lasts) // 2] if lasts else 1.0
@@ -53,9 +61,14 @@ class Graph:
             if node not in best:
                 best[node] = price
                 for link in into[node]:
-                    step = prices.get(link.sender, 0) * link.send + prices.get(node, 0) * link.receive
+                    step = (
+                        prices.get(link.sender, 0) * link.send + prices.get(node, 0) * link.receive
+                    )
                     heapq.heappush(queue, (price + step, link.sender))
-        return {node: price + prices.get(node, 0) * self.sense.get(node, 0) for node, price in best.items()}
+        return {
+            node: price + prices.get(node, 0) * self.sense.get(node, 0)
+            for node, price in best.items()
+        }
 
 
 class FlowProgram(Program):
@@ -70,7 +83,9 @@ class FlowProgram(Program):
         for link in graph.links:
             rows = {self._balance[link.sender]: -1.0} | self._spending(link.sender, link.send)
             if link.receiver != graph.root:
-                rows |= {self._balance[link.receiver]: 1.0} | self._spending(link.receiver, link.receive)
+                rows |= {self._balance[link.receiver]: 1.0} | self._spending(
+                    link.receiver, link.receive
+                )
             self.variable(rows=rows)
 
     def sending(self, nodes: Set[str]) -> dict[int, float]:
@@ -86,7 +101,11 @@ class FlowProgram(Program):
     def prices(self, duals: Vector) -> dict[str, float]:
         """Per unit of energy, where the gains were per unit of amount."""
         energy = self.graph.energy
-        return {n: max(duals[row], 0) * self.unit / energy[n] for n, row in self.energy_rows.items() if energy[n]}
+        return {
+            n: max(duals[row], 0) * self.unit / energy[n]
+            for n, row in self.energy_rows.items()
+            if energy[n]
+        }
 
     def _spending(self, node: str, cost: float) -> dict[int, float]:
         return {self.energy_rows[node]: cost * self.unit / self.graph.energy[node]} if cost else {}
@@ -103,7 +122,11 @@ def route(graph: Graph, sets: Sets) -> tuple[float, dict[tuple[str, str], float]
     most = max(load.values())
     program = FlowProgram(graph)
     for _ in range(2):  # the second time in a unit that suits the answer, if the first did not
-        rows = {row: k * load[node] / most for node in load for row, k in program.sending({node}).items()}
+        rows = {
+            row: k * load[node] / most
+            for node in load
+            for row, k in program.sending({node}).items()
+        }
         program.variable(1, rows=rows)
         outcome = program.solve(primal_feasibility_tolerance=1e-9)
         assert outcome.x is not None, "sending nothing is always feasible"

@@ -12,22 +12,33 @@ Answer = tuple[Sets, float | None]
 MOST_ENUMERATED = 16
 
 
-def over_sets(graph: Graph, candidates: list[frozenset[str]], integral: bool, deadline: float) -> Answer:
+def over_sets(
+    graph: Graph, candidates: list[frozenset[str]], integral: bool, deadline: float
+) -> Answer:
     """Section 2's LP, with a variable for each candidate. The bound holds among those."""
     program = FlowProgram(graph, 1.0 if integral else None)
     worth = {nodes: value for nodes in candidates if (value := graph.utility(nodes)) > 0}
     scale = max(worth.values(), default=1.0)
-    amounts = {s: program.variable(u / scale, integral=integral, rows=program.sending(s)) for s, u in worth.items()}
+    amounts = {
+        s: program.variable(u / scale, integral=integral, rows=program.sending(s))
+        for s, u in worth.items()
+    }
     outcome = program.solve(deadline - time.monotonic())
-    sets = [] if outcome.x is None else [(s, outcome.x[v] * program.unit) for s, v in amounts.items()]
+    sets = (
+        [] if outcome.x is None else [(s, outcome.x[v] * program.unit) for s, v in amounts.items()]
+    )
     return sets, outcome.bound * scale * program.unit
 
 
 def all_subsets(graph: Graph) -> list[frozenset[str]]:
     if len(graph.sensors) > MOST_ENUMERATED:
-        raise InputError(f"subset-lp lists every subset, so it takes at most {MOST_ENUMERATED} sensors")
+        raise InputError(
+            f"subset-lp lists every subset, so it takes at most {MOST_ENUMERATED} sensors"
+        )
     sizes = range(1, len(graph.sensors) + 1)
-    return [frozenset(nodes) for size in sizes for nodes in itertools.combinations(graph.sensors, size)]
+    return [
+        frozenset(nodes) for size in sizes for nodes in itertools.combinations(graph.sensors, size)
+    ]
 
 
 def is_subadditive(graph: Graph) -> bool:
@@ -35,7 +46,9 @@ def is_subadditive(graph: Graph) -> bool:
     if graph.utility.subadditive or len(graph.sensors) > 12:
         return graph.utility.subadditive
     alone = {node: graph.utility({node}) for node in graph.sensors}
-    return all(graph.utility(s) <= (1 + 1e-12) * sum(map(alone.__getitem__, s)) for s in all_subsets(graph))
+    return all(
+        graph.utility(s) <= (1 + 1e-12) * sum(map(alone.__getitem__, s)) for s in all_subsets(graph)
+    )
 
 
 def singleton_lp(graph: Graph, integral: bool, deadline: float) -> Answer:
@@ -48,7 +61,10 @@ def set_weighted_lp(graph: Graph, integral: bool, deadline: float) -> Answer:
     if not isinstance(graph.utility, SetWeighted):
         raise InputError("this method needs a set-weighted utility; leave out --method")
     program = FlowProgram(graph, 1.0 if integral else None)
-    sent = {node: program.variable(integral=integral, rows=program.sending({node})) for node in graph.sensors}
+    sent = {
+        node: program.variable(integral=integral, rows=program.sending({node}))
+        for node in graph.sensors
+    }
     scale = max((weight for _, weight in graph.utility.sets), default=1.0)
     wholes = []
     for nodes, weight in graph.utility.sets:
@@ -62,13 +78,17 @@ def set_weighted_lp(graph: Graph, integral: bool, deadline: float) -> Answer:
     for nodes, whole in wholes if outcome.x is not None else ():
         assert outcome.x is not None
         for node in nodes:
-            level[node] = max(level.get(node, 0.0), float(f"{outcome.x[whole] * program.unit:.12g}"))
+            level[node] = max(
+                level.get(node, 0.0), float(f"{outcome.x[whole] * program.unit:.12g}")
+            )
     steps = itertools.pairwise([0.0, *sorted({amount for amount in level.values() if amount > 0})])
     sets = [(frozenset(n for n in level if level[n] >= high), high - low) for low, high in steps]
     return sets, outcome.bound * scale * program.unit
 
 
-def best_of(graph: Graph, candidates: list[frozenset[str]], integral: bool, deadline: float = math.inf) -> Sets:
+def best_of(
+    graph: Graph, candidates: list[frozenset[str]], integral: bool, deadline: float = math.inf
+) -> Sets:
     """The most cost-effective candidate; past the deadline, of those tried so far."""
     best: tuple[float, Sets] = (-1.0, [])
     for nodes in candidates:

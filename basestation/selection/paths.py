@@ -32,7 +32,9 @@ def _walk(left: dict[str, dict[str, float]], source: str, root: str) -> list[str
             dead_end = path.pop()
             if path:
                 del left[path[-1]][dead_end]
-        elif (node := max(onward, key=onward.__getitem__)) in path:  # flow in a circle serves nobody
+        elif (
+            node := max(onward, key=onward.__getitem__)
+        ) in path:  # flow in a circle serves nobody
             _take(left, [*path[path.index(node) :], node], onward[node])
             path = [source]
         else:

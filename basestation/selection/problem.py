@@ -32,7 +32,11 @@ class Problem:
     """`utility` is a `Utility`, or any monotone function of a frozenset of ids."""
 
     def __init__(
-        self, root: str, nodes: Iterable[Node], links: Iterable[Link], utility: Callable[[frozenset[str]], float]
+        self,
+        root: str,
+        nodes: Iterable[Node],
+        links: Iterable[Link],
+        utility: Callable[[frozenset[str]], float],
     ) -> None:
         self.root, self.nodes, self.links = root, tuple(nodes), tuple(links)
         ids = Counter([root, *(node.id for node in self.nodes)])
@@ -48,7 +52,11 @@ class Problem:
             for end, cost in ((link.sender, link.send), (link.receiver, link.receive)):
                 identifier(end, where, ids)
                 number(cost, where)
-        self.utility = utility if isinstance(utility, Utility) else Function(utility, (n.id for n in self.nodes))
+        self.utility = (
+            utility
+            if isinstance(utility, Utility)
+            else Function(utility, (n.id for n in self.nodes))
+        )
 
 
 @dataclass(frozen=True)
@@ -71,15 +79,28 @@ def problem_from_spec(spec: object, where: str) -> Problem:
     file.integer("format", 1, 1, 1)
     nodes, positions = [], {}
     for entry in file.sections("nodes", ("id", "energy", "sense", "x", "y")):
-        nodes.append(Node(identifier(entry.get("id"), entry.where), entry.number("energy"), entry.number("sense", 0)))
+        nodes.append(
+            Node(
+                identifier(entry.get("id"), entry.where),
+                entry.number("energy"),
+                entry.number("sense", 0),
+            )
+        )
         if "x" in entry or "y" in entry:
             positions[nodes[-1].id] = [entry.number(axis, least=-math.inf) for axis in "xy"]
     links = [
-        Link(identifier(e.get("from"), e.where), identifier(e.get("to"), e.where), e.number("send"), e.number("receive", 0))
+        Link(
+            identifier(e.get("from"), e.where),
+            identifier(e.get("to"), e.where),
+            e.number("send"),
+            e.number("receive", 0),
+        )
         for e in file.sections("links", ("from", "to", "send", "receive"))
     ]
     root = identifier(file.get("root"), file.at("root"))
-    utility = utility_from_spec(file.get("utility"), dict.fromkeys(n.id for n in nodes), positions, file.at("utility"))
+    utility = utility_from_spec(
+        file.get("utility"), dict.fromkeys(n.id for n in nodes), positions, file.at("utility")
+    )
     try:
         return Problem(root, nodes, links, utility)
     except InputError as error:

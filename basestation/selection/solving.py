@@ -12,12 +12,24 @@ from basestation.selection.problem import TOLERANCE, Problem, Solution
 from basestation.selection.utilities import SetWeighted
 
 MANY_SET_METHODS = ("subset-lp", "singleton-lp", "set-weighted-lp")
-METHODS = ("auto", *MANY_SET_METHODS, "threshold-rounding", "greedy-addition", "greedy-removal", "lifetime-lp")
+METHODS = (
+    "auto",
+    *MANY_SET_METHODS,
+    "threshold-rounding",
+    "greedy-addition",
+    "greedy-removal",
+    "lifetime-lp",
+)
 _SMALL = 10  # sensors; listing their subsets is quicker than anything cleverer
 
 
 def solve(
-    problem: Problem, *, integral: bool = False, one_set: bool = False, method: str = "auto", time_limit_s: float = 60.0
+    problem: Problem,
+    *,
+    integral: bool = False,
+    one_set: bool = False,
+    method: str = "auto",
+    time_limit_s: float = 60.0,
 ) -> Solution:
     """USSP; IUSSP if `integral`; UOSSP if `one_set`; IUOSSP if both."""
     if method not in METHODS:
@@ -29,13 +41,20 @@ def solve(
     if not graph.utility(set(graph.sensors)):
         return Solution(0.0, 0.0, method, [], {})
     if method == "auto":
-        method, (sets, bound) = _one_set(graph, integral, deadline) if one_set else _many_sets(graph, integral, deadline)
+        method, (sets, bound) = (
+            _one_set(graph, integral, deadline)
+            if one_set
+            else _many_sets(graph, integral, deadline)
+        )
     elif method == "subset-lp":
         sets, bound = paper.over_sets(graph, paper.all_subsets(graph), integral, deadline)
     elif method == "singleton-lp":
         sets, bound = paper.singleton_lp(graph, integral, deadline)
         if not paper.is_subadditive(graph):
-            bound, note = None, "the utility is not known to be subadditive, so singletons may fall short"
+            bound, note = (
+                None,
+                "the utility is not known to be subadditive, so singletons may fall short",
+            )
     elif method == "set-weighted-lp":
         sets, bound = paper.set_weighted_lp(graph, integral, deadline)
     elif method == "threshold-rounding":
@@ -60,7 +79,9 @@ def _many_sets(graph: Graph, integral: bool, deadline: float) -> tuple[str, pape
         return "singleton-lp", paper.singleton_lp(graph, integral, deadline)
     if len(graph.sensors) <= (12 if integral else _SMALL):
         return "subset-lp", paper.over_sets(graph, paper.all_subsets(graph), integral, deadline)
-    sets, bound = exact.column_generation(graph, (time.monotonic() + deadline) / 2 if integral else deadline)
+    sets, bound = exact.column_generation(
+        graph, (time.monotonic() + deadline) / 2 if integral else deadline
+    )
     if integral:
         candidates = [nodes for nodes, _ in sets] + [frozenset([node]) for node in graph.sensors]
         sets = paper.over_sets(graph, candidates, True, deadline)[0]
@@ -76,11 +97,19 @@ def _one_set(graph: Graph, integral: bool, deadline: float) -> tuple[str, paper.
 def _routed(graph: Graph, sets: Sets, integral: bool) -> tuple[Sets, dict[tuple[str, str], float]]:
     """Drop a solver's dust, and find flows for exactly what is left."""
     most = max((amount for _, amount in sets), default=0.0)
-    sets = [(nodes, float(round(a) if integral else a)) for nodes, a in sets if nodes and a > 1e-12 * most]
+    sets = [
+        (nodes, float(round(a) if integral else a))
+        for nodes, a in sets
+        if nodes and a > 1e-12 * most
+    ]
     sets = [(nodes, amount) for nodes, amount in sets if amount]
     times, flows = route(graph, sets)
     if times < 1 - 1e-9 and sets:
-        return _routed(graph, [(s, math.floor(a * times) if integral else a * times) for s, a in sets], integral)
+        return _routed(
+            graph,
+            [(s, math.floor(a * times) if integral else a * times) for s, a in sets],
+            integral,
+        )
     return sets, {pair: flow / times for pair, flow in flows.items()}
 
 
@@ -101,5 +130,10 @@ def _verify(problem: Problem, solution: Solution) -> None:
         surplus[link.sender] -= flow
         surplus[link.receiver] += flow
     for node in problem.nodes:
-        if spent[node.id] > node.energy * (1 + TOLERANCE) or abs(surplus[node.id]) > TOLERANCE * most:
-            raise InputError(f"the solver lost precision at {node.id!r}; bring the costs and energies closer in size")
+        if (
+            spent[node.id] > node.energy * (1 + TOLERANCE)
+            or abs(surplus[node.id]) > TOLERANCE * most
+        ):
+            raise InputError(
+                f"the solver lost precision at {node.id!r}; bring the costs and energies closer in size"
+            )

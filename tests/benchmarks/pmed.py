@@ -11,7 +11,9 @@ from basestation.selection.utilities import Distance
 from tests.conftest import SHARED
 
 for row in csv.DictReader((SHARED / "data/pmed/optima.csv").read_text().splitlines()):
-    (size, _, p), *edges = np.loadtxt(SHARED / f"data/pmed/{row['instance']}.txt", dtype=int).tolist()
+    (size, _, p), *edges = np.loadtxt(
+        SHARED / f"data/pmed/{row['instance']}.txt", dtype=int
+    ).tolist()
     lengths = np.zeros((size, size))
     for a, b, length in edges:
         lengths[a - 1, b - 1] = lengths[b - 1, a - 1] = length
@@ -21,6 +23,15 @@ for row in csv.DictReader((SHARED / "data/pmed/optima.csv").read_text().splitlin
     for penalty, name in (("sum", "median"), ("max", "center")):
         utility = Distance(ids, shortest_path(lengths), np.ones(size), penalty)
         began = time.monotonic()
-        solution = solve(Problem("r", nodes, links, utility), integral=True, one_set=True, time_limit_s=30)
+        solution = solve(
+            Problem("r", nodes, links, utility), integral=True, one_set=True, time_limit_s=30
+        )
         seconds = time.monotonic() - began
-        print(row["instance"], name, f"{1 / solution.value:.0f} (published {row[name]})", solution.optimal, f"{seconds:.1f} s", flush=True)
+        print(
+            row["instance"],
+            name,
+            f"{1 / solution.value:.0f} (published {row[name]})",
+            solution.optimal,
+            f"{seconds:.1f} s",
+            flush=True,
+        )

@@ -22,11 +22,18 @@ def test_delivered_utility_is_what_the_export_is_worth(tmp_path, motewise):
     command = ("simulate", SITE, "--lifetime", "3 h", "--battery", "1.6 mAh", "--json")
     status, out, _ = motewise(*command, "--state", tmp_path)
     summary = json.loads(out)
-    places = {row["id"]: (float(row["x"]), float(row["y"])) for row in csv.DictReader(SITE.with_name("motes.csv").read_text().splitlines())}
+    places = {
+        row["id"]: (float(row["x"]), float(row["y"]))
+        for row in csv.DictReader(SITE.with_name("motes.csv").read_text().splitlines())
+    }
     rounds = defaultdict(list)
     for row in csv.DictReader(motewise("export", "--state", tmp_path)[1].splitlines()):
         rounds[row["round"]].append(places[row["mote"]])
-    covered = sum(any(math.dist(spot, at) <= 32 for at in heard) for heard in rounds.values() for spot in places.values())
+    covered = sum(
+        any(math.dist(spot, at) <= 32 for at in heard)
+        for heard in rounds.values()
+        for spot in places.values()
+    )
     assert (status, summary["utility"]["delivered"]) == (0, covered)
     assert covered >= 0.9 * summary["utility"]["planned"] > 0
     assert all(mote["died_round"] is None for mote in summary["motes"])
@@ -35,7 +42,11 @@ def test_delivered_utility_is_what_the_export_is_worth(tmp_path, motewise):
 
 
 def test_names_stay_text(tmp_path, motewise):
-    site, state, page = write_site(tmp_path, "g-=<b>[red] g-007", lifetime="5 min"), tmp_path / "s", tmp_path / "r.html"
+    site, state, page = (
+        write_site(tmp_path, "g-=<b>[red] g-007", lifetime="5 min"),
+        tmp_path / "s",
+        tmp_path / "r.html",
+    )
     assert "=<b>[red]" in motewise("simulate", site, "--state", state, "--report", page)[1]
     assert "=<b>" not in page.read_text() and "=&lt;b&gt;" in page.read_text()
     rows = csv.DictReader(motewise("export", "--state", state)[1].splitlines())
@@ -56,14 +67,26 @@ def test_a_newer_database_is_refused_untouched(tmp_path):
 def test_sweep_gives_the_same_on_a_dask_cluster(tmp_path, motewise):
     from distributed import LocalCluster
 
-    command = ("sweep", write_site(tmp_path, "g-a", lifetime="10 min"), "--policy", "plan", "--policy", "all", "--json")
-    with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+    command = (
+        "sweep",
+        write_site(tmp_path, "g-a", lifetime="10 min"),
+        "--policy",
+        "plan",
+        "--policy",
+        "all",
+        "--json",
+    )
+    with LocalCluster(
+        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as cluster:
         remote = json.loads(motewise(*command, "--scheduler", cluster.scheduler_address)[1])
     assert [row["delivered"] for row in remote] == [10, 10]
     assert remote == json.loads(motewise(*command)[1])
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
+)
 def test_the_manuals_examples_run(page, tmp_path, motewise, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)

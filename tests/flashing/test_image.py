@@ -33,9 +33,16 @@ def stand_in_runtime(path, chip_id, offset):
     return path
 
 
-def test_micropython_mounts_the_image_and_finds_the_files_that_the_emulator_runs(tmp_path, motewise, micropython):
+def test_micropython_mounts_the_image_and_finds_the_files_that_the_emulator_runs(
+    tmp_path, motewise, micropython
+):
     site, out = make_site(tmp_path, CHAIN), tmp_path / "c.bin"
-    assert motewise("image", tmp_path / "site.toml", "--mote", "c", "--state", tmp_path, "--out", out)[0] == 0
+    assert (
+        motewise("image", tmp_path / "site.toml", "--mote", "c", "--state", tmp_path, "--out", out)[
+            0
+        ]
+        == 0
+    )
     files = mote_files(site, "c", Keyring.open(tmp_path, site), compiled=True)
     (tmp_path / "mount.py").write_text(MOUNT)
     printed = subprocess.check_output([micropython, tmp_path / "mount.py", out, *files], text=True)
@@ -43,10 +50,23 @@ def test_micropython_mounts_the_image_and_finds_the_files_that_the_emulator_runs
     assert out.stat().st_mode & 0o077 == 0
 
 
-@pytest.mark.parametrize(("board", "chip_id", "offset", "size_mb"), [("firebeetle-esp32", 0, 0x1000, 4), ("xiao-esp32c3", 5, 0, 4), ("xiao-esp32s3", 9, 0, 8)])
+@pytest.mark.parametrize(
+    ("board", "chip_id", "offset", "size_mb"),
+    [("firebeetle-esp32", 0, 0x1000, 4), ("xiao-esp32c3", 5, 0, 4), ("xiao-esp32s3", 9, 0, 8)],
+)
 def test_esptool_merges_at_each_chips_offsets(tmp_path, motewise, board, chip_id, offset, size_mb):
     out = tmp_path / "whole.bin"
-    command = ("image", write_site(tmp_path, board=board), "--mote", "a", "--state", tmp_path, "--out", out, "--runtime")
+    command = (
+        "image",
+        write_site(tmp_path, board=board),
+        "--mote",
+        "a",
+        "--state",
+        tmp_path,
+        "--out",
+        out,
+        "--runtime",
+    )
     assert motewise(*command, stand_in_runtime(tmp_path / "runtime.bin", chip_id, offset))[0] == 0
     whole = out.read_bytes()
     assert (whole[offset], whole[0x8000:0x8002], len(whole)) == (0xE9, b"\xaa\x50", size_mb << 20)
@@ -57,7 +77,17 @@ def test_esptool_merges_at_each_chips_offsets(tmp_path, motewise, board, chip_id
 
 def test_flash_checks_the_size_before_writing_and_records_the_mac(tmp_path, motewise, mocker):
     esptool = mocker.patch("basestation.flashing.image.esptool")
-    command = ("flash", write_site(tmp_path), "--mote", "a", "--state", tmp_path, "--port", tmp_path / "port", "--yes")
+    command = (
+        "flash",
+        write_site(tmp_path),
+        "--mote",
+        "a",
+        "--state",
+        tmp_path,
+        "--port",
+        tmp_path / "port",
+        "--yes",
+    )
     esptool.return_value = "MAC:  02:00:00:00:00:01\nDetected flash size: 8MB\n"
     assert (motewise(*command)[0], esptool.call_count) == (2, 1)
     esptool.return_value = "MAC:  02:00:00:00:00:01\nDetected flash size: 4MB\n"

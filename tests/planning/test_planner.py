@@ -23,16 +23,23 @@ def site():
 
 def test_with_linear_costs_and_unlimited_rounds_it_is_the_papers_lp():
     rng, ids = np.random.default_rng(1), list("rabcde")
-    links = {(c, p): rng.uniform(0.5, 2, 2) for c in range(1, 6) for p in range(6) if 0 < abs(c - p) <= 2}
+    links = {
+        (c, p): rng.uniform(0.5, 2, 2) for c in range(1, 6) for p in range(6) if 0 < abs(c - p) <= 2
+    }
     energy, sense = rng.uniform(5, 20, 6), rng.random(6)
     utility = Additive(dict(zip(ids[1:], rng.uniform(1, 4, 5), strict=True)))
-    hops = [{p: Hop(0, 0, *costs) for (c, p), costs in links.items() if c == child} for child in range(6)]
+    hops = [
+        {p: Hop(0, 0, *costs) for (c, p), costs in links.items() if c == child}
+        for child in range(6)
+    ]
     network = Network(ids, 1, utility, hops, [0.0] * 6, list(sense), [0, 1, 1, 1, 1, 1], 12)
     mixer = Mixer(network, np.array([math.inf, *energy[1:]]), math.inf)
     mixer.add(best_round(network, np.ones(6)))
     mixer.improve(200)
     nodes = [Node(ids[n], energy[n], sense[n]) for n in range(1, 6)]
-    paper = Problem("r", nodes, [Link(ids[c], ids[p], *costs) for (c, p), costs in links.items()], utility)
+    paper = Problem(
+        "r", nodes, [Link(ids[c], ids[p], *costs) for (c, p), costs in links.items()], utility
+    )
     assert mixer.value == pytest.approx(solve(paper).value)
 
 
@@ -40,7 +47,9 @@ def test_with_linear_costs_and_unlimited_rounds_it_is_the_papers_lp():
 def test_plans_keep_within_batteries_and_the_bound(site, policy):
     plan = plan_site(site, policy)
     rounds = [plan.round_at(number) for number in range(site.rounds)]
-    assert plan.value == pytest.approx(sum(site.utility(round_.sense) for round_ in rounds if round_))
+    assert plan.value == pytest.approx(
+        sum(site.utility(round_.sense) for round_ in rounds if round_)
+    )
     assert 0 < plan.value <= plan_site(site).value <= plan_site(site).bound
     assert all(plan.planned_j[m.id] <= first_budget_j(m) + 1e-6 for m in site.field_motes)
     assert Plan.from_json(plan.to_json()) == plan

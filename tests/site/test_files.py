@@ -22,16 +22,28 @@ FORMS = {
     "semicolons and decimal commas": lambda text: text.replace(",", ";").replace(".", ",").encode(),
     "tabs": lambda text: text.replace(",", "\t").encode(),
     "spaces": lambda text: text.replace(",", "  ").encode(),
-    "title, comments and blank rows": lambda text: ("Field notes\n\n" + text.replace("\n", "\n# ok\n,,\n", 1)).encode(),
-    "reversed columns": lambda text: "\n".join(",".join(row.split(",")[::-1]) for row in text.split()).encode(),
-    "synonyms": lambda text: text.replace("from,to,delivery", "SRC,Dst,PDR").replace("id,x", "Node,X (m)").replace("time", "Timestamp").encode(),
+    "title, comments and blank rows": lambda text: (
+        "Field notes\n\n" + text.replace("\n", "\n# ok\n,,\n", 1)
+    ).encode(),
+    "reversed columns": lambda text: "\n".join(
+        ",".join(row.split(",")[::-1]) for row in text.split()
+    ).encode(),
+    "synonyms": lambda text: (
+        text.replace("from,to,delivery", "SRC,Dst,PDR")
+        .replace("id,x", "Node,X (m)")
+        .replace("time", "Timestamp")
+        .encode()
+    ),
     "gzip": lambda text: gzip.compress(text.encode()),
 }
 
 
 def read(kind, path):
     if kind == "motes":
-        return {mote: row.position for mote, row in tables.read_motes(path, tables.Projection(), []).items()}
+        return {
+            mote: row.position
+            for mote, row in tables.read_motes(path, tables.Projection(), []).items()
+        }
     if kind == "links":
         return tables.read_links(path, None, [])[1]
     if kind == "points":
@@ -92,8 +104,15 @@ def test_what_is_ambiguous_is_refused(kind, text, message, tmp_path):
 
 
 def test_units():
-    assert [seconds(text, "") for text in ("90s", "1 y", "1h 30min", "1,5 H")] == [90, 31_536_000, 5400, 5400]
-    assert [coulombs(text, 3.7, "") for text in ("2Ah", "2000 mah", "7.4 Wh")] == pytest.approx([7200] * 3)
+    assert [seconds(text, "") for text in ("90s", "1 y", "1h 30min", "1,5 H")] == [
+        90,
+        31_536_000,
+        5400,
+        5400,
+    ]
+    assert [coulombs(text, 3.7, "") for text in ("2Ah", "2000 mah", "7.4 Wh")] == pytest.approx(
+        [7200] * 3
+    )
 
 
 def test_all_problems_are_reported_at_once(tmp_path):

@@ -9,7 +9,12 @@ def command(
     site_path: options.SitePath,
     mote: options.MoteId,
     state: options.State,
-    port: Annotated[str | None, typer.Option("--port", metavar="PORT", help="Found by itself if only one board is plugged in.")] = None,
+    port: Annotated[
+        str | None,
+        typer.Option(
+            "--port", metavar="PORT", help="Found by itself if only one board is plugged in."
+        ),
+    ] = None,
     runtime: options.Runtime = None,
     yes: Annotated[bool, typer.Option("--yes", help="Do not ask before erasing.")] = False,
     lifetime: options.Lifetime = None,
@@ -24,7 +29,9 @@ def command(
     board, port = site.motes[mote].board, port or boards.find_port()
     mac = boards.identify(port, board)
     if not yes:
-        typer.confirm(f"Erase the files of {mac} on {port}, with any readings it still holds?", abort=True)
+        typer.confirm(
+            f"Erase the files of {mac} on {port}, with any readings it still holds?", abort=True
+        )
     with options.progress_bar("Flashing", None):
         boards.write(port, board, offset, data)
     options.write_file(state / "boards.json", boards.recorded(state, mote, mac))

@@ -14,4 +14,6 @@ def command(
     site = options.open_site(site_path, lifetime, battery)
     bundle = pack_update(application(site.field_motes, compiled=True))
     options.write_file(state / UPDATE_FILE, bundle)
-    print(f"{len(bundle)} bytes are waiting for each mote; /api/status shows how far they have come")
+    print(
+        f"{len(bundle)} bytes are waiting for each mote; /api/status shows how far they have come"
+    )
