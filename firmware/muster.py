@@ -2,14 +2,16 @@
 
 import os
 
-from protocol import frames, mail
+from protocol import frames, mail, reports
 from protocol.errors import Refused
 from protocol.parcels import address_of
 from protocol.timing import (
     BEACON_GAP_MS,
     BEACONS,
+    HEALTH_EVERY,
     LEAD_MS,
     MAX_HOPS,
+    MUSTER_AHEAD_S,
     MUSTER_LIMIT_MS,
     RETURN_STEP_MS,
     STEP_MS,
@@ -39,6 +41,7 @@ class Muster:
         self._node = node
         self._uplink = uplink
         self._start_ms = start_ms
+        self._mail_kinds: set[int] = set()
         self._more = False
         self._talked_ms = self._poll_ms = 0
 
@@ -55,7 +58,7 @@ class Muster:
             self._gather(
                 self._return_ms(reply.level + 1) + os.urandom(1)[0] * RETURN_STEP_MS // 512
             )
-            parent.cargo.append(node.seal(health()))
+            parent.cargo.append(node.seal(bytes((reports.PRESENT,)) if self._quiet() else health()))
             while self._uplink.has_more():
                 if node.now_ms() >= self._start_ms + MUSTER_LIMIT_MS or not self._talk(frames.LAST):
                     return False
@@ -64,6 +67,17 @@ class Muster:
             node.serving = parent.fetching = False
             parent.level = frames.NO_LEVEL
             parent.mailbox, parent.cargo = {}, []
+
+    def _quiet(self) -> bool:
+        """Health reports are most of what relays carry, so a mote with no news mostly skips its own."""
+        node, calendar = self._node, self._node.calendar
+        number, off_grid_s = divmod(self._start_ms // 1000 + MUSTER_AHEAD_S, calendar.every_s)
+        return (
+            self._mail_kinds == {mail.ACKNOWLEDGEMENT}
+            and not (off_grid_s or node.backlog or calendar.every_s < 3600)
+            and 1000 * calendar.rush_until_s < self._start_ms
+            and (number + node.address) % HEALTH_EVERY != 0
+        )
 
     def _return_ms(self, level: int) -> int:
         return self._start_ms + (MAX_HOPS + 1) * STEP_MS + (MAX_HOPS - level) * RETURN_STEP_MS
@@ -153,6 +167,7 @@ class Muster:
 
     def _obey(self, body: bytes) -> None:
         node = self._node
+        self._mail_kinds.add(body[0])
         if body[0] == mail.ACKNOWLEDGEMENT:
             stored_key, as_of_s = mail.unpack_acknowledgement(body)
             node.backlog.acknowledge(stored_key, as_of_s - _IN_FLIGHT_S)

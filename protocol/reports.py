@@ -6,6 +6,7 @@ from protocol.records import KEY_BYTES, split_records
 
 RECORDS = 1
 HEALTH = 2
+PRESENT = 3  # has no fields
 RECORDS_HEADER_BYTES = 1 + KEY_BYTES
 
 # The meter's power states, in the order of Health.state_ms.

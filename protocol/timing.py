@@ -15,6 +15,9 @@ RETURN_STEP_MS = 300
 BEACONS = 6  # per mote, at the start of its step
 BEACON_GAP_MS = 10
 
+# With hourly musters or rarer, a mote with no news sends its health at only one in this many.
+HEALTH_EVERY = 3
+
 SURVEY_MS = 5000
 SURVEY_PROBES = 40
 

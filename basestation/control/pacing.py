@@ -134,7 +134,7 @@ class Pacer:
             for ledger in present.values()
             if ledger.health["backlog"]
             > (0 if finished else _BACKLOG_OVER_USUAL + site.check_in_s // site.period_s)
-            or (finished and ledger.heard_s > ledger.health["second"] + _BUSY_S)
+            or (finished and ledger.heard_s > ledger.health["second"] + _BUSY_S and ledger.beyond)
         ]
         updating = [
             (

@@ -160,7 +160,7 @@ class Replanner:
         if joined:
             return f"mote {joined[0]} has joined", self._policy != "plan" or not working
         interval = min(site.rounds // _LOOKS, 7 * 86_400 // site.period_s)
-        if self._policy == "all" or first < self._looked_round + interval // 2:
+        if self._policy == "all" or first < self._looked_round + interval:
             return None
         spend_j, rounds_left = plan.spend_j(first), site.rounds - first
         for mote in sorted(working & present):
@@ -168,8 +168,6 @@ class Replanner:
             shortfall_j = spend_j[mote] - left_j[mote][1]
             if 0 < 1.5 * shortfall_j < spend_j[mote] - rounds_left * plan.background_j[mote]:
                 return f"mote {mote} would not last", True
-        if first < self._looked_round + interval:
-            return None
         if request.links and self._links_moved(plan, request.links):
             return "links have changed", True
         spare = sorted((1 - _RESERVE) * left_j[m][0] / spend_j[m] - 1 for m in working & present)

@@ -4,6 +4,7 @@ import json
 import re
 import tempfile
 from pathlib import Path
+from typing import Any
 
 from serial.tools import list_ports
 
@@ -52,7 +53,9 @@ def write(port: str, board: Board, offset: int, data: bytes) -> None:
 def recorded(state_dir: Path, mote_id: str, mac: str) -> bytes:
     """The state folder's boards.json, with this board in it."""
     path = state_dir / "boards.json"
-    record = json.loads(path.read_bytes()) if path.exists() else {"format": 1, "macs": {}}
+    record: dict[str, Any] = (
+        json.loads(path.read_bytes()) if path.exists() else {"format": 1, "macs": {}}
+    )
     record["macs"] = {mote: known for mote, known in record["macs"].items() if known != mac} | {
         mote_id: mac
     }

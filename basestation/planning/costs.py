@@ -30,7 +30,8 @@ _POLL_MS = 5.0  # the mean delay of a blocked receive
 _WAKE_CPU_MS = 7.0
 _UPLOAD_BYTES, _NOTICE_BYTES = 21, 35
 _CLOCK_GAP_PPM = 100  # the mean wait for a partner, per time since the two last met
-_MUSTER_FRAMES_EACH = 0.6  # health reports and acknowledgements, per mote served
+_MUSTER_FRAMES_EACH = 0.45  # health reports and acknowledgements, per mote served
+_GUARD_EXTRA_PPM = 200  # for daily swings, and the odd muster that has to be searched for
 _FORMING_MUSTERS = 7
 
 
@@ -118,7 +119,7 @@ class Costs:
         sleep_j = [
             _joules(mote, mote.board.deep_sleep_ma, 1000 * site.period_s) for mote in self.motes
         ]
-        guard_ms = (timing.LEARNT_PPM + 50) * site.check_in_s / 1000
+        guard_ms = (timing.LEARNT_PPM + _GUARD_EXTRA_PPM) * site.check_in_s / 1000
         beside_gateway = [
             self.muster_tree.get(n, 0) < self.network.gateways for n in range(len(self.motes))
         ]

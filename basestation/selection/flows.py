@@ -8,7 +8,6 @@ from collections.abc import Mapping, Set
 from basestation.errors import InputError
 from basestation.selection.problem import Link, Problem
 from basestation.selection.program import Program, Vector
-from basestation.selection.utilities import Distance
 
 Sets = list[tuple[frozenset[str], float]]
 
@@ -40,10 +39,6 @@ class Graph:
         if self.free and self.utility(self.free):
             raise InputError(
                 f"{min(self.free)!r} senses and sends for free, so there is no optimum; give it a cost"
-            )
-        if isinstance(self.utility, Distance) and self.utility(set(self.sensors)) == math.inf:
-            raise InputError(
-                "a set of penalty 0 can send, so its utility is infinite; set `floor` above 0"
             )
         # Amounts are counted in this unit, which keeps the solver's numbers near 1.
         lasts = sorted(1 / strain[node] for node in self.sensors if strain[node])

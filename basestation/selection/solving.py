@@ -1,5 +1,6 @@
 """Picks a method, and checks its answer."""
 
+import copy
 import math
 import time
 from collections import defaultdict
@@ -9,7 +10,7 @@ from basestation.errors import InputError
 from basestation.selection import exact, paper
 from basestation.selection.flows import Graph, Sets, lifetime, route
 from basestation.selection.problem import TOLERANCE, Problem, Solution
-from basestation.selection.utilities import SetWeighted
+from basestation.selection.utilities import Distance, SetWeighted
 
 MANY_SET_METHODS = ("subset-lp", "singleton-lp", "set-weighted-lp")
 METHODS = (
@@ -38,6 +39,7 @@ def solve(
         raise InputError(f"{method} uses many sets; leave out --one-set or --method")
     deadline = time.monotonic() + number(time_limit_s, "the time limit")
     graph, note = Graph(problem), ""
+    _exclude_infinity(graph, integral)
     if not graph.utility(set(graph.sensors)):
         return Solution(0.0, 0.0, method, [], {})
     if method == "auto":
@@ -70,6 +72,18 @@ def solve(
     solution = Solution(value, bound, method, sets, flows, note)
     _verify(problem, solution)
     return solution
+
+
+def _exclude_infinity(graph: Graph, integral: bool) -> None:
+    utility = graph.utility
+    if isinstance(utility, Distance) and utility(set(graph.sensors)) == math.inf:
+        if not integral or exact.cover(graph, utility, 1.0, 0.0, math.inf)[0]:
+            raise InputError(
+                "a set of penalty 0 can send, so its utility is infinite; set `floor` above 0"
+            )
+        # No set that can send one unit has a smaller penalty, so this floor changes no answer.
+        graph.utility = floored = copy.copy(utility)
+        floored.floor = float(utility.costs[utility.costs > 0].min(initial=1e300))
 
 
 def _many_sets(graph: Graph, integral: bool, deadline: float) -> tuple[str, paper.Answer]:
