@@ -92,6 +92,7 @@ class Gateway:
         if since_ms >= timing.MUSTER_LIMIT_MS:
             self._empty_mailbox()
             self._plan_muster()
+            self._report(0)
         elif since_ms >= timing.STEP_MS:
             self._beacons = timing.BEACONS
         elif self._beacons < timing.BEACONS and since_ms >= self._beacons * timing.BEACON_GAP_MS:
@@ -137,8 +138,9 @@ class Gateway:
                 self._set_offset(host.unpack_time(argument) * 1000 - local_us())
             elif kind == host.SET_CALENDAR:
                 self._calendar = Calendar.from_bytes(argument)
-                self._empty_mailbox()
-                self._plan_muster()
+                if self._now_ms() < self._muster_ms:  # one under way keeps its calendar and mail
+                    self._empty_mailbox()
+                    self._plan_muster()
                 self._remember()
             elif kind == host.POST and self._mail_bytes + len(argument) <= host.MAILBOX_BYTES:
                 self._parent.post(split_parcels(argument))
@@ -167,6 +169,9 @@ class Gateway:
     def _report(self, number: int) -> None:
         radio, now_ms = self._radio, self._now_ms()
         self._heartbeat_ms = now_ms + 1000 * host.HEARTBEAT_S
+        post_ms = self._muster_ms - 1000 * host.POST_AHEAD_S
+        if now_ms < post_ms < self._heartbeat_ms:
+            self._heartbeat_ms = post_ms
         status = host.Status(
             number,
             self._address,

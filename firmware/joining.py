@@ -55,8 +55,7 @@ class Joining:
     def wait_ms(self) -> int:
         """How long until the mote can afford its next attempt."""
         config = self._node.config
-        needed_ms = 0 if self._node.clock.known else config["scan_ms"]
-        return int(max(0, needed_ms - self.credit_ms) * 1_000_000 // config["search_ppm"])
+        return int(max(0, -self.credit_ms) * 1_000_000 // config["search_ppm"])
 
     def window(self, muster_s: int) -> "tuple[int, int]":
         """When to start and stop listening for that muster."""

@@ -116,7 +116,9 @@ class Mote:
         """With no idea of the time, listen for one scan, then rest for longer and longer."""
         node, kept = self._node, self._kept
         self._sleep_until(max(kept["search_at_ms"], node.now_ms() + self._search_wait_ms()))
-        self._attend(0, node.now_ms() + self._config["scan_ms"])
+        # Asking a gateway is cheap, so it is done even while a scan cannot be afforded.
+        scan_ms = self._config["scan_ms"]
+        self._attend(0, node.now_ms() + (scan_ms if self._joining.credit_ms >= scan_ms else 0))
         rest_ms = min(7000 << min(self._joining.failures, 10), _MAX_SEARCH_REST_MS)
         kept["search_at_ms"] = node.now_ms() + rest_ms
 

@@ -21,6 +21,7 @@ DELIVERY = VERSION << 4 | 13  # a time, then parcels from motes
 
 POST_ROOM = 186
 MAILBOX_BYTES = 24_000
+POST_AHEAD_S = 25  # of a muster; a status then, and one at its end, prompt the host for mail
 HEARTBEAT_S = 30  # between statuses that nobody asked for; their number is 0
 
 _TIME = ">IH"

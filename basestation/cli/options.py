@@ -73,7 +73,7 @@ def console() -> "Console":
     """Names come from users' files, so nothing printed is ever read as markup."""
     from rich.console import Console
 
-    return Console(markup=False, highlight=False, emoji=False)
+    return Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
 def print_table(headings: list[str], rows: Iterable[list[str]]) -> None:
@@ -86,7 +86,7 @@ def print_table(headings: list[str], rows: Iterable[list[str]]) -> None:
     table = Table(*columns, box=box.SIMPLE_HEAD)
     for row in rows:
         table.add_row(*row)
-    console().print(table)
+    console().print(table, soft_wrap=False)
 
 
 @contextmanager

@@ -19,9 +19,7 @@ def print_plan(site: Site, plan: Plan) -> None:
         f"Planned: a utility of {plan.value:,.6g}, from {len(counts)} kinds of round that fill {counts.total()} rounds."
     )
     if plan.bound:
-        say(
-            f"No plan can exceed {plan.bound:,.6g} under these costs; this one reaches {plan.value / plan.bound:.0%}."
-        )
+        say(f"With these costs and safety margins, no plan can exceed {plan.bound:,.6g}.")
     else:
         say("There is no proven bound on the best possible.")
     gains = {
@@ -54,7 +52,7 @@ def print_outcome(summary: dict[str, Any]) -> None:
     say, utility, readings = console().print, summary["utility"], summary["readings"]
     say(
         f"Arrived (emulated): a utility of {utility['delivered']:,.6g}, against {utility['planned']:,.6g} at first "
-        f"planned. The controller adopted {summary['plans']} plans in all."
+        f"planned. Plans used, as batteries became better known: {summary['plans']}."
     )
     say(
         f"Readings: {readings['scheduled']} scheduled, {readings['taken']} taken, {readings['stored']} stored."

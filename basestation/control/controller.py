@@ -72,7 +72,7 @@ class Controller:
         self._now_s = now_s
         if not self._answering():
             return
-        network_s = self.memory.time.now_s(now_s)
+        network_s = self.memory.time.reached_s(now_s)
         self._book_rounds(network_s)
         if network_s < self._pacer.deadline_s:
             return
@@ -92,8 +92,9 @@ class Controller:
     def deadline_s(self) -> float:
         """Call `advance` by then."""
         deadline_s = min((link.deadline_s for link in self._ports.values()), default=math.inf)
-        if self._answering():
-            return min(deadline_s, self.memory.time.host_time_s(self._pacer.deadline_s) + 1e-4)
+        timebase, due_s = self.memory.timebase, self._pacer.deadline_s
+        if timebase and self._answering() and (timebase.rate == 1 or due_s <= timebase.network_s):
+            return min(deadline_s, timebase.host_time_s(due_s) + 1e-4)
         return deadline_s
 
     def take_output(self) -> list[tuple[str, bytes]]:

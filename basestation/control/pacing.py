@@ -9,13 +9,17 @@ import math
 from basestation.control.mailing import Mailer
 from basestation.control.memory import Memory
 from basestation.planning.costs import RUSHES_PER_PLAN
+from basestation.site.topology import hops
 from protocol.calendar import Calendar
+from protocol.host import POST_AHEAD_S
 from protocol.timing import MUSTER_AHEAD_S, MUSTER_LIMIT_MS
 
 _BUSY_S = MUSTER_LIMIT_MS // 1000  # the gateway empties its mailbox when a muster ends
 _REVIEW_AHEAD_S = 300
-_POST_AHEAD_S = 25
 _LOST_AFTER_MUSTERS = 2
+_AHEAD_WHEN_SPED_UP = 10
+_OPEN_HOUSE_MUSTERS = 120  # or a few, and as many more as take 1 % of the smallest battery
+_MUSTER_J = 1.0  # roughly
 _RUSHES_WITHOUT_PROGRESS = 4
 _BACKLOG_OVER_USUAL = 40  # records
 
@@ -85,13 +89,15 @@ class Pacer:
         memory, progress = self._memory, self._memory.progress
         self._mailer.write_schedules(now_s)
         surveying = self._call_survey()
-        if self._muster_s + MUSTER_AHEAD_S >= memory.time.start_s and (
-            self._wants_rush() or surveying
+        # Against a sped-up clock a post may come too late, so musters are called further ahead.
+        ahead = 1 if memory.time.rate == 1 else _AHEAD_WHEN_SPED_UP
+        if (ahead > 1 or self._muster_s + MUSTER_AHEAD_S >= memory.time.start_s) and (
+            self._wants_rush() or surveying or self._open_house()
         ):
             period_s = memory.site.period_s
             # Just ahead of a round, so that the two never overlap.
             progress.rush_s = period_s * math.ceil(60 / period_s) if period_s <= 300 else 60
-            progress.rush_until_s = self._muster_s + progress.rush_s
+            progress.rush_until_s = self._muster_s + ahead * progress.rush_s
             memory.changed.add("progress")
         if (self._muster_s + MUSTER_AHEAD_S) % memory.site.check_in_s == 0:
             self._regular_s = [*self._regular_s[-_LOST_AFTER_MUSTERS:], self._muster_s]
@@ -100,8 +106,24 @@ class Pacer:
     def _prepare(self, now_s: float) -> None:
         self._muster_s = self.calendar().next_muster_s(int(now_s))
         self._review_s = self._muster_s - min(_REVIEW_AHEAD_S, self._memory.site.check_in_s // 2)
-        self._post_s = self._muster_s - _POST_AHEAD_S
-        self._next_s = self._muster_s + _BUSY_S + 0.5
+        self._post_s = self._muster_s - POST_AHEAD_S
+        self._next_s = self._muster_s + _BUSY_S
+
+    def _open_house(self) -> bool:
+        """While a site is being set out, frequent musters let each new mote join at once."""
+        memory, site = self._memory, self._memory.site
+        smallest_j = min(
+            (m.battery.energy_j for m in site.field_motes if m.battery), default=math.inf
+        )
+        musters = min(_OPEN_HOUSE_MUSTERS, RUSHES_PER_PLAN + 0.01 * smallest_j / _MUSTER_J)
+        if self._muster_s > memory.time.start_s + musters * max(memory.progress.rush_s, 60):
+            return False
+        if not memory.plans:
+            return True
+        expected = (
+            hops(site.gateways, site.links, site.revoked) if site.links_measured else site.motes
+        )
+        return any(m.id in expected and not memory.ledgers[m.id].heard_s for m in site.field_motes)
 
     def _call_survey(self) -> bool:
         memory = self._memory

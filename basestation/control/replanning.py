@@ -9,7 +9,7 @@ from basestation.planning.model import Plan, Request
 from basestation.site import topology
 from basestation.site.model import Links, Site
 
-_RESERVE = 0.04  # of each mote's safe budget is left unplanned, so that small drifts force nothing
+_RESERVE = 0.08  # of each mote's safe budget is left unplanned, so that small drifts force nothing
 _WORTH_ASKING = 0.04  # of the remaining value
 _SETTLING_ROUNDS = 15
 _SCHEDULES_PER_MUSTER = 16

@@ -27,6 +27,10 @@ class Timebase:
     def now_s(self, host_s: float) -> float:
         return self.network_s + max(0.0, host_s - self.host_s) * self.rate
 
+    def reached_s(self, host_s: float) -> float:
+        """What network time surely is at least. A sped-up clock is too uneven to run ahead of."""
+        return self.now_s(host_s) if self.rate == 1 else self.network_s
+
     def host_time_s(self, network_s: float) -> float:
         return self.host_s + (network_s - self.network_s) / self.rate
 

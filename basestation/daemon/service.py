@@ -81,10 +81,10 @@ class Daemon:
                 commit_s = time.monotonic() + _COMMIT_EVERY_S
                 self._commit()
             controller.advance(time.time())
-            if request := controller.take_request():
-                self._plan(request)
             for port, data in controller.take_output():
                 self._links[port].write(data)
+            if request := controller.take_request():
+                self._plan(request)
             while controller.complaints:
                 log.error("%s", controller.complaints.pop())
         self._commit()

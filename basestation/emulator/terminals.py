@@ -14,6 +14,8 @@ from basestation.emulator.world import World
 from basestation.errors import InputError
 
 _TICK_S = 0.002
+_TALK_S = 0.06
+_MOST_LAG_S = 0.05
 
 
 def run_behind_terminals(
@@ -23,11 +25,19 @@ def run_behind_terminals(
         uarts = {
             _open(path, stack): world.boards[gateway].chip.uart for gateway, path in links.items()
         }
-        began_s = time.monotonic()
+        # Sped up, the seconds that a host takes to start would be hours of motes searching.
+        while not stop.is_set() and not select.select(list(uarts), [], [], 0.1)[0]:
+            pass
+        target_s, then_s, talking_until_s = 0.0, time.monotonic(), 0.0
         while not stop.is_set():
-            target_s = (time.monotonic() - began_s) * speed
-            world.run_until(min(target_s, world.now_s + 0.05 * speed))
-            _exchange(uarts, _TICK_S if world.now_s >= target_s else 0)
+            now_s = time.monotonic()
+            # The host cannot be sped up, so the world keeps real time while the two talk.
+            pace = 1 if now_s < talking_until_s else speed
+            target_s = min(target_s + (now_s - then_s) * pace, world.now_s + _MOST_LAG_S * pace)
+            then_s = now_s
+            world.run_until(target_s)
+            if _exchange(uarts, _TICK_S if world.now_s >= target_s else 0):
+                talking_until_s = time.monotonic() + _TALK_S
 
 
 def _open(path: Path, stack: ExitStack) -> int:
@@ -46,10 +56,13 @@ def _open(path: Path, stack: ExitStack) -> int:
     return ours
 
 
-def _exchange(uarts: Mapping[int, Uart], wait_s: float) -> None:
+def _exchange(uarts: Mapping[int, Uart], wait_s: float) -> bool:
+    """True if the host has written anything."""
     for terminal, uart in uarts.items():
         if data := uart.read():
             with suppress(BlockingIOError):  # a bridge sends whether or not anyone reads
                 os.write(terminal, data)
-    for terminal in select.select(list(uarts), [], [], wait_s)[0]:
+    written = select.select(list(uarts), [], [], wait_s)[0]
+    for terminal in written:
         uarts[terminal].write(os.read(terminal, 4096))
+    return bool(written)

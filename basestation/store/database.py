@@ -117,12 +117,6 @@ class Store:
         )
         return map(Reading._make, rows)
 
-    def arrivals(self, after_id: int, limit: int) -> list[tuple[int, Reading]]:
-        query = f"SELECT id, {_READING} FROM readings WHERE id > ? ORDER BY id LIMIT ?"
-        return [
-            (row[0], Reading._make(row[1:])) for row in self._db.execute(query, (after_id, limit))
-        ]
-
     def trace(
         self, mote: str, sensor: str, span_s: float, points: int
     ) -> list[tuple[float, float]]:

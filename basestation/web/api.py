@@ -9,15 +9,19 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from fastapi import Body, FastAPI, Query, Request, Response
-from fastapi.responses import JSONResponse
+from fastapi.responses import FileResponse, JSONResponse
+from fastapi.staticfiles import StaticFiles
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Gauge, generate_latest
 
 from basestation.daemon.service import Daemon
 from basestation.errors import InputError
+from basestation.reports.drawing import map_places
 from basestation.store import Store
 from basestation.store.export import as_row, parse_time
 
 LOOPBACK = ("127.0.0.1", "localhost", "::1")
+_STATIC = Path(__file__).with_name("static")
+_POINTS = 200
 
 
 def build_api(daemon: Daemon, state_dir: Path, token: str, on_loopback: bool) -> FastAPI:
@@ -30,6 +34,8 @@ def build_api(daemon: Daemon, state_dir: Path, token: str, on_loopback: bool) ->
     async def guard(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
         # A foreign page can set no header, and one that rebinds its name to loopback shows in Host.
         free = request.method == "GET" and on_loopback and request.url.hostname in LOOPBACK
+        # The dashboard's own files hold no data, and must load to ask for the token.
+        free = free or request.scope["path"] == "/" or request.scope["path"].startswith("/static/")
         offered = request.headers.get("authorization", "").encode()
         if not free and not hmac.compare_digest(offered, f"Bearer {token}".encode()):
             detail = (
@@ -61,6 +67,26 @@ def build_api(daemon: Daemon, state_dir: Path, token: str, on_loopback: bool) ->
         with opened() as store:
             found: Iterator[Any] = store.readings(*span, mote or (), sensor or ())
             return [as_row(reading) for reading in itertools.islice(found, limit)]
+
+    app.mount("/static", StaticFiles(directory=_STATIC))
+
+    @app.get("/", include_in_schema=False)
+    def dashboard() -> Response:
+        policy = {"Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'"}
+        return FileResponse(_STATIC / "index.html", headers=policy)
+
+    # These two serve the dashboard, and are no part of the API's promises.
+    @app.get("/api/overview", include_in_schema=False)
+    def overview() -> dict[str, Any]:
+        with opened() as store:
+            utility = [span._asdict() for span in store.utility(_POINTS)]
+            places = list(map_places(daemon.site).items())
+            return {"places": places, "series": store.series(), "utility": utility}
+
+    @app.get("/api/trace", include_in_schema=False)
+    def trace(mote: str, sensor: str) -> list[tuple[float, float]]:
+        with opened() as store:
+            return store.trace(mote, sensor, 7 * 86_400, _POINTS)
 
     @app.get("/api/events")
     def events(limit: Annotated[int, Query(ge=1, le=10_000)] = 100) -> list[dict[str, Any]]:

@@ -50,6 +50,9 @@ def test_the_daemon_stores_survives_a_kill_and_takes_a_new_utility(tmp_path):
         start("emulate", "--link", link, "--speed", "100")
         daemon = start("serve", "--port", link, "--http", address)
         wait_for(lambda: latest("c") > 0)
+        assert "dashboard.js" in api.get("/").text
+        assert api.get("/api/trace", params={"mote": "c", "sensor": "temperature"}).json()
+        assert ["c", "temperature", "Cel"] in api.get("/api/overview").json()["series"]
         assert api.get("/health").status_code == 200
         assert 'motewise_mote_used_j{mote="c"}' in api.get("/metrics").text
         assert start("serve", "--port", link).wait() == 2

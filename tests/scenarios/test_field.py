@@ -3,6 +3,7 @@
 import sqlite3
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import pytest
 
@@ -281,3 +282,13 @@ def test_both_engines_store_the_same_readings(network, micropython):
         stored.append(list(rig.store.readings()))
     assert len(stored[0]) > 50
     assert stored[0] == stored[1]
+
+
+def test_motes_set_out_long_after_the_daemon_started_join_within_minutes(network):
+    def late(rig):
+        for mote, off_s in zip("cab", (500, 900, 1000), strict=True):
+            rig.world.at(1.5, partial(rig.faults.power_cut, mote, off_s))
+
+    rig = network(CHAIN, battery="2000 mAh", check_in="1 h", before=late)
+    assert not rig.finish()
+    assert everything("abc", range(40, 120)) <= rig.stored()
