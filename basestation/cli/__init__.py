@@ -1,6 +1,7 @@
 """The `motewise` command."""
 
 import importlib
+import io
 import pkgutil
 import sys
 
@@ -26,6 +27,8 @@ def build_app() -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # a locale's code page may not hold every name
     try:
         build_app()(args=arguments, prog_name="motewise")
     except InputError as error:
