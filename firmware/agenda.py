@@ -3,6 +3,7 @@
 import struct
 
 from firmware import storage
+from firmware.inflating import inflate
 from protocol.schedule import Duty, Schedule
 
 _FILE = "schedules"
@@ -44,8 +45,9 @@ class Agenda:
         if len(data) < total:
             return
         self._chunks = {}
+        data = inflate(data)
         schedule = Schedule.from_bytes(data)
         older = self.newest if self.newest and self.newest.from_s <= now_s else self._older
-        head = struct.pack(">IH", version, total)
+        head = struct.pack(">IH", version, len(data))
         storage.write(_FILE, head + data + (older.to_bytes() if older else b""))
         self.version, self.newest, self._older = version, schedule, older

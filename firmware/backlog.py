@@ -1,9 +1,10 @@
 """The records that the base station has not yet acknowledged."""
 
 from firmware import storage
+from protocol.parcels import fitting
 from protocol.records import KEY_BYTES, key_of, pack_record, split_records
 
-RTC_SHARE_BYTES = 1300  # flash is written only once this much is waiting, which bounds its wear
+RTC_SHARE_BYTES = 1270  # flash is written only once this much is waiting, which bounds its wear
 _SEGMENT_BYTES = 3800  # within one erase block
 _MAX_SEGMENTS = 250  # half of the smallest filesystem
 _PREFIX = "r"
@@ -48,14 +49,9 @@ class Backlog:
         records = self._first_after(start_key)
         if not records:
             return 0, [], self.last_key
-        count = 0
-        for record in records:
-            room -= len(record)
-            if room < 0:
-                break
-            count += 1
-        end_key = key_of(records[count - 1]) if count else start_key
-        return (start_key if start_key > self.stored_key else 0), records[:count], end_key
+        records = fitting(records, room)
+        end_key = key_of(records[-1]) if records else start_key
+        return (start_key if start_key > self.stored_key else 0), records, end_key
 
     def acknowledge(self, stored_key: int, overdue_s: int) -> None:
         """Drop what is stored. If a record from before `overdue_s` is left, it went missing."""

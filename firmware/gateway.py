@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from machine import WDT
 
 _DELIVERY_ROOM = 240
+_TICK_MS = 10
 
 
 class Gateway:
@@ -89,6 +90,8 @@ class Gateway:
 
     def _run_muster(self, now_ms: int) -> int:
         since_ms = now_ms - self._muster_ms
+        if since_ms < 0:
+            return self._herald(now_ms)
         if since_ms >= timing.MUSTER_LIMIT_MS:
             self._empty_mailbox()
             self._plan_muster()
@@ -97,10 +100,18 @@ class Gateway:
             self._beacons = timing.BEACONS
         elif self._beacons < timing.BEACONS and since_ms >= self._beacons * timing.BEACON_GAP_MS:
             self._beacons += 1
-            self._parent.beacon()
+            self._parent.beacon(0)
         if self._beacons < timing.BEACONS:
             return self._muster_ms + self._beacons * timing.BEACON_GAP_MS
         return self._muster_ms + timing.MUSTER_LIMIT_MS
+
+    def _herald(self, now_ms: int) -> int:
+        from_ms = self._muster_ms - self._calendar.herald_ms(self._muster_ms // 1000)
+        if now_ms < from_ms:
+            return from_ms
+        for _ in range(_TICK_MS // timing.HERALD_GAP_MS):
+            self._parent.beacon(frames.NO_LEVEL)
+        return self._now_ms() + 1
 
     def _run_survey(self, now_ms: int) -> int:
         """A gateway only probes; what motes hear of it stands for both directions."""

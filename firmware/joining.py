@@ -8,7 +8,7 @@ from firmware.uplink import Uplink
 from protocol import frames
 from protocol.errors import Refused
 from protocol.schedule import NO_PARENT
-from protocol.timing import BEACON_GAP_MS, BEACONS, MAX_HOPS, STEP_MS
+from protocol.timing import BEACON_GAP_MS, BEACONS, LEAD_MS, MAX_HOPS, STEP_MS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _BURST_MS = (BEACONS + 3) * BEACON_GAP_MS
 _LOST_AFTER = 2  # musters in a row with nothing heard
 _MAX_DOUBT = 4
+_MAX_UNHERALDED = 3
 _PROBE_COST_MS = 400  # a boot, as listening time
 
 
@@ -26,7 +27,7 @@ class Candidate:
         self.mac = mac
         self.beacons = 0
         self.rssi = -128
-        self.tried = False
+        self.tries = 0
 
 
 class Joining:
@@ -43,6 +44,7 @@ class Joining:
         self.silences = 0  # musters in a row with nothing heard
         self.failures = 0  # musters in a row without a parent
         self.doubt = 0  # in the parent that the schedule advises; it fades with each muster
+        self.unheralded = 0  # musters in a row before which no gateway was heard
         self.shift_ms = 0  # a lost mote listens at other times than it expects a muster
         self.parent = NO_PARENT  # this and the next two: the last parent that served well
         self.parent_level = 0
@@ -67,6 +69,8 @@ class Joining:
         guard_ms = min(guard_ms * (1 + self.silences) ** 2, half_scan_ms)
         steps = MAX_HOPS if address == NO_PARENT else 4
         end_ms = expected_ms + min(2 * guard_ms, half_scan_ms) + steps * STEP_MS
+        if self.unheralded < _MAX_UNHERALDED:
+            expected_ms = 1000 * muster_s
         return expected_ms - guard_ms + self.shift_ms, end_ms + self.shift_ms
 
     def find(
@@ -131,31 +135,29 @@ class Joining:
         self, until_ms: int, wants: "list[int]"
     ) -> "tuple[Uplink, frames.Notice] | None":
         node = self._node
-        wanted, wanted_level, wanted_mac = self._wanted()
-        heard: dict[int, Candidate] = {}
         lost = self._lost()
         self.silences += 1
-        decide_ms = until_ms
-        while node.now_ms() < until_ms:
-            frame = node.listen(min(until_ms, decide_ms))
-            beacon = self._hear(frame, not heard) if frame and frame[0] == frames.BEACON else None
-            if beacon and beacon.level == frames.NO_LEVEL:
-                if lost:
-                    return None
-            elif beacon:
-                if not heard and wanted != NO_PARENT and wanted_mac != EVERYONE:
-                    heard[wanted] = Candidate(wanted_level, wanted_mac)  # worth a try unheard
-                candidate = heard.setdefault(beacon.sender, Candidate(0, node.radio.mac))
-                candidate.level, candidate.rssi = beacon.level, node.radio.rssi
-                candidate.beacons += 1
-                last_level = max(other.level for other in heard.values())
-                until_ms = self.muster_ms + min(last_level + 4, MAX_HOPS + 1) * STEP_MS
-            if not heard:
-                continue
+        beacon = self._await_time(until_ms)
+        if beacon is None or (lost and beacon.level == frames.NO_LEVEL):
+            return None
+        wanted, wanted_level, wanted_mac = self._wanted()
+        heard: dict[int, Candidate] = {}
+        if wanted != NO_PARENT and wanted_mac != EVERYONE:
+            heard[wanted] = Candidate(wanted_level, wanted_mac)  # worth a try unheard
+        self._note(heard, beacon)
+        node.wake_radio_at(
+            self.muster_ms + wanted_level * STEP_MS - LEAD_MS - node.clock.uncertainty_ms()
+        )
+        decide_ms = 0
+        while node.now_ms() < self._give_up_ms(heard):
+            frame = node.listen(decide_ms)
+            beacon = self._hear(frame) if frame else None
+            if beacon:
+                self._note(heard, beacon)
             level, into_ms = divmod(node.now_ms() - self.muster_ms, STEP_MS)
             address = self._choose(heard, level, into_ms >= _BURST_MS)
             if address is not None:
-                heard[address].tried = True
+                heard[address].tries += 1
                 found = self._attach(
                     address, heard[address].mac, wants, 5 if heard[address].beacons else 2
                 )
@@ -170,7 +172,7 @@ class Joining:
     def _choose(self, heard: "dict[int, Candidate]", level: int, burst_over: bool) -> "int | None":
         wanted, wanted_level, _ = self._wanted()
         first = heard.get(wanted)
-        if first and not first.tried and first.level == level and (first.beacons or burst_over):
+        if first and not first.tries and first.level == level and (first.beacons or burst_over):
             return wanted
         if not burst_over or level < wanted_level:
             return None
@@ -179,28 +181,62 @@ class Joining:
         ranked = [
             (candidate.beacons, candidate.rssi, address)
             for address, candidate in heard.items()
-            if candidate.level == level and not candidate.tried and candidate.beacons >= least
+            if candidate.level == level and not candidate.tries and candidate.beacons >= least
         ]
-        return max(ranked)[2] if ranked else None
+        if ranked:
+            return max(ranked)[2]
+        # A parent that misses one of its usual children waits for one more step.
+        return wanted if first and first.tries < 2 and 0 <= level - first.level <= 1 else None
 
-    def _hear(self, frame: bytes, first: bool) -> "frames.Notice | None":
-        """Check a beacon and, if it is the first, take the time from it."""
-        node, clock = self._node, self._node.clock
+    def _await_time(self, until_ms: int) -> "frames.Notice | None":
+        """Listen for any beacon, and set the clock by it."""
+        node = self._node
+        while node.now_ms() < until_ms:
+            frame = node.listen(until_ms)
+            beacon = self._hear(frame) if frame else None
+            if beacon:
+                node.clock.synchronise(node.radio.arrived_us, beacon.time_ms, beacon.uncertainty_ms)
+                self._found_time()
+                self.unheralded += 1
+                if beacon.level == frames.NO_LEVEL:
+                    self.unheralded = 0
+                else:
+                    self.muster_ms = (beacon.time_ms - beacon.level * STEP_MS) // 1000 * 1000
+                return beacon
+        return None
+
+    def _hear(self, frame: bytes) -> "frames.Notice | None":
+        node = self._node
+        if frame[0] != frames.BEACON:
+            return None
         try:
             beacon = frames.Notice.from_bytes(node.radio.signer.verify(frame))
             if beacon.sender in node.parent.revoked or not self._plausible(beacon):
                 raise Refused("revoked or replayed")
-            if first and (beacon.level != frames.NO_LEVEL or self._lost()):
+            if (
+                beacon.level != frames.NO_LEVEL
+                or self.silences > _LOST_AFTER
+                or not node.clock.known
+            ):
                 node.set_calendar(beacon.calendar)
         except Refused:
             node.radio.refused += 1
             return None
-        if first:
-            clock.synchronise(node.radio.arrived_us, beacon.time_ms, beacon.uncertainty_ms)
-            self._found_time()
-            if beacon.level != frames.NO_LEVEL:
-                self.muster_ms = (beacon.time_ms - beacon.level * STEP_MS) // 1000 * 1000
         return beacon
+
+    def _note(self, heard: "dict[int, Candidate]", beacon: frames.Notice) -> None:
+        if beacon.level == frames.NO_LEVEL:
+            return
+        candidate = heard.get(beacon.sender)
+        if candidate is None or candidate.level != beacon.level:  # it may have come a step late
+            candidate = heard[beacon.sender] = Candidate(beacon.level, self._node.radio.mac)
+        candidate.rssi = self._node.radio.rssi
+        candidate.beacons += 1
+
+    def _give_up_ms(self, heard: "dict[int, Candidate]") -> int:
+        """The wave has passed once a few steps have brought no beacon."""
+        last_level = max([other.level for other in heard.values()] or [MAX_HOPS])
+        return self.muster_ms + min(last_level + 4, MAX_HOPS + 1) * STEP_MS
 
     def _plausible(self, beacon: frames.Notice) -> bool:
         node = self._node
@@ -223,10 +259,12 @@ class Joining:
         return uplink, reply
 
     def save(self) -> "list[int]":
+        counts = [self.silences, self.failures, self.doubt, self.unheralded]
         parent = [self.parent, self.parent_level, int.from_bytes(self.parent_mac, "big")]
-        return [self.credit_ms, self.silences, self.failures, self.doubt, self.shift_ms] + parent
+        return [self.credit_ms, self.shift_ms] + counts + parent
 
     def restore(self, saved: "list[int]") -> None:
-        self.credit_ms, self.silences, self.failures, self.doubt, self.shift_ms = saved[:5]
-        self.parent, self.parent_level = saved[5:7]
-        self.parent_mac = saved[7].to_bytes(6, "big")
+        self.credit_ms, self.shift_ms = saved[:2]
+        self.silences, self.failures, self.doubt, self.unheralded = saved[2:6]
+        self.parent, self.parent_level = saved[6:8]
+        self.parent_mac = saved[8].to_bytes(6, "big")

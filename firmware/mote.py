@@ -14,7 +14,7 @@ from firmware.rounds import Rounds
 from protocol import frames, records
 from protocol.calendar import CALENDAR_BYTES
 from protocol.fields import pack_numbers, unpack_numbers
-from protocol.reports import Health
+from protocol.reports import SENDS, Health
 from protocol.timing import LEARNT_PPM
 
 TYPE_CHECKING = False
@@ -141,7 +141,8 @@ class Mote:
         uplink, reply = found
         node.open_session()
         kept["meter_session"] = kept["meter_session"] or node.session.number
-        muster = Muster(node, uplink, joining.muster_ms)
+        usual = [entry >> 2 for entry in self._descendants if not entry & 3]
+        muster = Muster(node, uplink, joining.muster_ms, usual)
         measured = {"battery_mv": battery_mv, "cpu_ua": cpu_ua, "parent": uplink.address}
         served = muster.run(reply, lambda: self._health(measured, muster.level))
         node.radio.stop()
@@ -186,7 +187,7 @@ class Mote:
             "free_kb": min(gc.mem_free() // 1024, 127),
             "level": level,
         }
-        for more in (kept, measured, node.updater().progress()):
+        for more in (kept, measured, dict(zip(SENDS, node.radio.sends)), node.updater().progress()):
             fields.update(more)
         totals = node.task_totals
         tasks = [[totals[at] // 1000, totals[at + 1]] for at in range(0, len(totals), 2)]
@@ -241,8 +242,8 @@ class Mote:
         node.meter.enter(CPU)
         kept, radio = self._kept, node.radio
         numbers = [kept[name] for name in _KEPT] + node.meter.state_us + node.task_totals
-        numbers += [node.meter.since_us, int(node.trusted), node.round_done_s]
-        numbers += [radio.sent_bytes, radio.refused]
+        numbers += [node.meter.since_us, int(node.trusted), node.round_done_s, node.orders]
+        numbers += [radio.sent_bytes, radio.refused] + radio.sends
         numbers += node.clock.save() + node.session.save() + self._joining.save()
         lists = [len(self._descendants)] + self._descendants
         packed = pack_numbers(lists + [number for link in self._links() for number in link])
@@ -269,9 +270,10 @@ class Mote:
 
         kept.update(dict(zip(_KEPT, take(len(_KEPT)))))
         node.meter.state_us, node.task_totals = take(7), take(len(node.task_totals))
-        saved_us, trusted, node.round_done_s, node.radio.sent_bytes, node.radio.refused = take(5)
-        clock, opened = take(8), take(3)
-        self._joining.restore(take(8))
+        saved_us, trusted, node.round_done_s, node.orders = take(4)
+        node.radio.sent_bytes, node.radio.refused = take(2)
+        node.radio.sends, clock, opened = take(3), take(8), take(3)
+        self._joining.restore(take(9))
         node.set_calendar(tail[:CALENDAR_BYTES])
         end = CALENDAR_BYTES + 1 + tail[CALENDAR_BYTES]
         lists = unpack_numbers(tail[CALENDAR_BYTES + 1 : end])

@@ -11,7 +11,6 @@ from protocol.timing import (
     HEALTH_EVERY,
     LEAD_MS,
     MAX_HOPS,
-    MUSTER_AHEAD_S,
     MUSTER_LIMIT_MS,
     RETURN_STEP_MS,
     STEP_MS,
@@ -26,7 +25,8 @@ if TYPE_CHECKING:
 
 _OWN_FRAMES = 8
 _TRIES = 10
-_POLL_MS = 250  # while the parent is still fetching our mail
+_POLL_MS = 450  # while the parent is still fetching our mail
+_FETCH_MS = 100
 _KEEP_ALIVE_MS = 500
 _SILENCE_MS = 1000  # a child unheard for this long has gone
 _IN_FLIGHT_S = 10  # a younger record may have been on its way when the acknowledgement left
@@ -35,14 +35,14 @@ _IN_FLIGHT_S = 10  # a younger record may have been on its way when the acknowle
 class Muster:
     """The wave goes out one level per step, and returns likewise. The mote sleeps in between."""
 
-    def __init__(self, node: "Node", uplink: "Uplink", start_ms: int) -> None:
+    def __init__(self, node: "Node", uplink: "Uplink", start_ms: int, usual: "list[int]") -> None:
         self.level = 0
         self.descendants: set[int] = set()  # whose mail to fetch next time
         self._node = node
         self._uplink = uplink
+        self._usual = usual  # the descendants of the last muster
         self._start_ms = start_ms
         self._mail_kinds: set[int] = set()
-        self._more = False
         self._talked_ms = self._poll_ms = 0
 
     def run(self, reply: frames.Notice, health: "Callable[[], bytes]") -> bool:
@@ -64,20 +64,19 @@ class Muster:
                     return False
             return True
         finally:
-            node.serving = parent.fetching = False
+            node.serving, parent.fetching = False, 0
             parent.level = frames.NO_LEVEL
             parent.mailbox, parent.cargo = {}, []
 
     def _quiet(self) -> bool:
         """Health reports are most of what relays carry, so a mote with no news mostly skips its own."""
-        node, calendar = self._node, self._node.calendar
-        number, off_grid_s = divmod(self._start_ms // 1000 + MUSTER_AHEAD_S, calendar.every_s)
-        return (
-            self._mail_kinds == {mail.ACKNOWLEDGEMENT}
-            and not (off_grid_s or node.backlog or calendar.every_s < 3600)
-            and 1000 * calendar.rush_until_s < self._start_ms
-            and (number + node.address) % HEALTH_EVERY != 0
-        )
+        node, calendar, start_s = self._node, self._node.calendar, self._start_ms // 1000
+        if self._mail_kinds != {mail.ACKNOWLEDGEMENT} or node.backlog or node.updater().busy():
+            return False
+        if not calendar.is_regular(start_s):
+            return True
+        turn = (start_s // calendar.every_s + node.address) % HEALTH_EVERY == 0
+        return calendar.every_s >= 3600 and not (turn or node.orders & mail.REPORT)
 
     def _return_ms(self, level: int) -> int:
         return self._start_ms + (MAX_HOPS + 1) * STEP_MS + (MAX_HOPS - level) * RETURN_STEP_MS
@@ -98,15 +97,18 @@ class Muster:
                 next_ms = step_ms + jitter_ms + beacons * BEACON_GAP_MS
             else:
                 waits = [
-                    c.heard_ms + (_SILENCE_MS if parent.owes(c) else 100)
+                    c.heard_ms + (_SILENCE_MS if parent.owed(c) else 100)
                     for c in parent.children.values()
                 ]
-                next_ms = max(waits + [step_ms + STEP_MS])
+                next_ms = max(waits + [step_ms + (2 if self._missing() else 1) * STEP_MS])
             if beacons < BEACONS and now_ms >= next_ms:
                 parent.level, node.serving = self.level, True
-                parent.beacon()
+                parent.beacon(self.level)
                 beacons += 1
-            elif self._more and not 0 < beacons < BEACONS:
+            # Fetching must not make this mote miss its step, where its children expect it.
+            elif parent.fetching and (
+                beacons == BEACONS or (not beacons and now_ms < step_ms - _FETCH_MS)
+            ):
                 if now_ms >= self._poll_ms:
                     self._talk(0)
                 else:
@@ -117,6 +119,10 @@ class Muster:
                 node.listen(next_ms)
             else:
                 return
+
+    def _missing(self) -> bool:
+        children = self._node.parent.children.values()
+        return any(all(address not in child.given for child in children) for address in self._usual)
 
     def _gather(self, turn_ms: int) -> None:
         """Take the children's reports, and from `turn_ms` on pass full frames of them along."""
@@ -146,14 +152,14 @@ class Muster:
         parent = self._node.parent
         self.descendants.update(map(address_of, parent.cargo))
         reply = self._uplink.send(frames.MUSTER | flags, [], _TRIES)
-        self._more = parent.fetching = False
+        parent.fetching = 0
         if reply:
             self._take(reply)
         return reply is not None
 
     def _take(self, reply: frames.Notice) -> None:
         node = self._node
-        self._more = node.parent.fetching = bool(reply.flags & frames.MORE)
+        node.parent.fetching = reply.pending
         for parcel in reply.parcels:
             if address_of(parcel) != node.address:
                 node.parent.post([parcel])
@@ -169,8 +175,9 @@ class Muster:
         node = self._node
         self._mail_kinds.add(body[0])
         if body[0] == mail.ACKNOWLEDGEMENT:
-            stored_key, as_of_s = mail.unpack_acknowledgement(body)
+            stored_key, as_of_s, node.orders = mail.unpack_acknowledgement(body)
             node.backlog.acknowledge(stored_key, as_of_s - _IN_FLIGHT_S)
+            node.look_ahead()
         elif body[0] == mail.SCHEDULE:
             node.agenda.receive(*mail.unpack_chunk(body), now_s=node.now_ms() // 1000)
             node.look_ahead()

@@ -15,7 +15,7 @@ from firmware.meter import CPU, LIGHT, SENSE, Meter, local_us
 from firmware.parent import Parent
 from firmware.radio import Radio
 from firmware.sampling import Sampler
-from protocol import frames, records
+from protocol import frames, mail, records
 from protocol.calendar import Calendar
 from protocol.tasks import MAX_TASKS
 from protocol.timing import UNLEARNT_PPM
@@ -49,6 +49,7 @@ class Node:
         self.set_calendar(Calendar(config["check_in_s"]).to_bytes())
         self.due: tuple[int, Duty, Schedule] | None = None
         self.round_done_s = 0
+        self.orders = 0  # from the last acknowledgement
         self.task_totals = [0] * (2 * MAX_TASKS)  # per task: microseconds, payload bytes
         self._sampler = Sampler(config)
         self._updater: Updater | None = None
@@ -63,7 +64,8 @@ class Node:
 
     def look_ahead(self) -> None:
         after_s = max(self.round_done_s, self.now_ms() // 1000 - _LATE_S)
-        self.due = self.agenda.next_duty(after_s) if self.trusted else None
+        working = self.trusted and not self.orders & mail.REST
+        self.due = self.agenda.next_duty(after_s) if working else None
 
     def updater(self) -> "Updater":
         """Made on first use: most wakes have no need of it."""

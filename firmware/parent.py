@@ -38,7 +38,7 @@ class Parent:
         self.cargo: list[bytes] = []
         self.children: dict[int, Child] = {}
         self.mailbox: dict[int, list[bytes]] = {}
-        self.fetching = False  # may more mail still arrive from this mote's own parent?
+        self.fetching = 0  # the mask of addresses whose mail this mote's own parent still owes
         self.links: dict[int, list[int]] = {}  # address: [sends, sends acknowledged]
         self._address = address
         self._radio = radio
@@ -49,8 +49,9 @@ class Parent:
         for parcel in parcels:
             self.mailbox.setdefault(address_of(parcel), []).append(parcel)
 
-    def beacon(self) -> None:
-        self._radio.send(EVERYONE, self._radio.signer.sign(self._notice(frames.BEACON, 0, [])))
+    def beacon(self, level: int) -> None:
+        notice = self._notice(frames.BEACON, level, 0, [], 0)
+        self._radio.send(EVERYONE, self._radio.signer.sign(notice))
 
     def serve(self, frame: bytes) -> None:
         """Answer an upload, if it is genuine and meant for this parent."""
@@ -70,11 +71,19 @@ class Parent:
         child = self.children.get(upload.sender)
         if child and child.tag == tag and radio.arrived_us < child.answered_us:
             return  # it crossed our answer; answering again would only lengthen the queue
-        flags, mail = (0, []) if upload.flags & frames.ASK else self._take(upload, tag)
+        flags, mail, pending = 0, [], 0
+        if not upload.flags & frames.ASK:
+            child = self._take(upload, tag)
+            if child is None:
+                flags = frames.DECLINED
+            elif upload.flags & frames.MUSTER:
+                mail, pending = child.mail, self.owed(child)
         # The child is surely awake, so these sends measure the link and nothing else.
         # After a last upload the parent may go to sleep, so that reply gets a second chance.
         for _ in range(2 if upload.flags & frames.LAST else 1):
-            reply = radio.signer.sign(self._notice(frames.REPLY, flags, mail), tag)
+            reply = radio.signer.sign(
+                self._notice(frames.REPLY, self.level, flags, mail, pending), tag
+            )
             acknowledged = radio.send(radio.mac, reply)
             self.count(upload.sender, acknowledged)
             if acknowledged:
@@ -88,7 +97,8 @@ class Parent:
             link[0] += 1
             link[1] += acknowledged
 
-    def _take(self, upload: frames.Upload, tag: bytes) -> "tuple[int, list[bytes]]":
+    def _take(self, upload: frames.Upload, tag: bytes) -> "Child | None":
+        """None if the upload is declined."""
         now_ms = self._clock.network_ms(local_us())
         child = self.children.get(upload.sender)
         if child is None or child.tag != tag:
@@ -96,11 +106,11 @@ class Parent:
             if tag in self._tags or abs(upload.second - now_ms // 1000) > slack_s:
                 # A replay, or a child with the wrong time. The answer gives it the right one.
                 self._radio.refused += 1
-                return frames.DECLINED, []
+                return None
             if upload.parcels and len(self.cargo) >= _MAX_CARGO:
                 if child:
                     child.heard_ms = now_ms
-                return frames.DECLINED, []
+                return None
             if child is None or upload.flags & frames.FIRST:
                 if len(self.children) >= _MAX_CHILDREN:
                     del self.children[min((c.heard_ms, a) for a, c in self.children.items())[1]]
@@ -113,7 +123,7 @@ class Parent:
                 child.given.setdefault(address, 0)
             child.mail = self._hand_out(child) if upload.flags & frames.MUSTER else []
         child.heard_ms = now_ms
-        return (frames.MORE if upload.flags & frames.MUSTER and self.owes(child) else 0), child.mail
+        return child
 
     def _hand_out(self, child: Child) -> "list[bytes]":
         waiting = []
@@ -124,15 +134,20 @@ class Parent:
             child.given[address_of(parcel)] += 1
         return mail
 
-    def owes(self, child: Child) -> bool:
-        given = child.given.items()
-        return self.fetching or any(
-            count < len(self.mailbox.get(address, ())) for address, count in given
-        )
+    def owed(self, child: Child) -> int:
+        """The mask of addresses whose mail the child should stay awake for."""
+        mask = 0
+        for address, count in child.given.items():
+            bit = frames.mask_of(address)
+            if bit & self.fetching or count < len(self.mailbox.get(address, ())):
+                mask |= bit
+        return mask
 
-    def _notice(self, kind: int, flags: int, mail: "list[bytes]") -> bytes:
+    def _notice(
+        self, kind: int, level: int, flags: int, mail: "list[bytes]", pending: int
+    ) -> bytes:
         time_ms = self._clock.network_ms(local_us()) + _SEND_DELAY_MS
         uncertainty_ms = self._clock.uncertainty_ms()
         return frames.Notice(
-            kind, self._address, time_ms, uncertainty_ms, self.level, flags, self.calendar, mail
+            kind, self._address, time_ms, uncertainty_ms, level, flags, self.calendar, mail, pending
         ).to_bytes()

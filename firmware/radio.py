@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 EVERYONE = b"\xff" * 6
 _MAX_PEERS = 16  # the driver takes 20
 _BUFFER_BYTES = 4096  # the default holds one full frame
+_MAX_TIMEOUTS = 4  # in a row
 _TICKS_MASK = 0x3FFFFFFF
 
 
@@ -24,6 +25,7 @@ class Radio:
         self.signer = Signer(bytes.fromhex(config["network_key"]))
         self.on = False
         self.sent_bytes = 0
+        self.sends = [0, 0, 0]  # broadcasts, then unicasts acknowledged and not
         self.refused = 0
         self.answered_tag = b""  # of the last upload that got its reply
         self.mac = b""  # this and the next two describe the last frame received
@@ -32,6 +34,7 @@ class Radio:
         self._channel = config["channel"]
         self._tx_power_dbm = float(config["tx_power_dbm"])
         self._meter = meter
+        self._timeouts = 0
         self._peers: list[bytes] = []
         self._inbox: list[Any] = [None, bytearray(MAX_FRAME_BYTES), 0, 0]
         self._wlan = network.WLAN(network.WLAN.IF_STA)
@@ -71,12 +74,18 @@ class Radio:
             self.sent_bytes += len(frame)
             self._meter.enter(SEND)
             acknowledged = bool(self.driver.send(mac, frame, True))
-        except OSError:
-            # A timeout, a full queue or a stale peer list: a restart cures them all.
-            self.stop()
-            self.start()
-            return False
+            self._timeouts = 0
+        except OSError as error:
+            # A timeout, the one error without a name, mostly means crowded air. A restart cures
+            # a stuck queue or a stale peer list.
+            self._timeouts += 1 if len(error.args) == 1 else _MAX_TIMEOUTS
+            if self._timeouts >= _MAX_TIMEOUTS:
+                self._timeouts = 0
+                self.stop()
+                self.start()
+            acknowledged = False
         self._meter.enter(LISTEN)
+        self.sends[0 if mac == EVERYONE else 1 if acknowledged else 2] += 1
         return acknowledged
 
     def receive(self, timeout_ms: int) -> "bytes | None":

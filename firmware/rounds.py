@@ -22,19 +22,24 @@ class Rounds:
         self.failures = 0
         self._node = node
         self._previous: Duty | None = None
+        self._arrivals: list[int] = []  # how many children came in this duty's last rounds
         self._given_ms = 0  # the uncertainty of the time that the children were last given
 
     def run(self, start_s: int, duty: "Duty", schedule: "Schedule") -> None:
         node = self._node
-        if self._previous is not None and duty is not self._previous:
-            self.failures = 0
-        if self.failures >= _GIVE_UP_AFTER and start_s // schedule.period_s % _RETRY_EVERY:
+        if duty is not self._previous:
+            self.failures, self._arrivals = 0, [duty.children]
+        retrying = start_s // schedule.period_s % _RETRY_EVERY == 0
+        if self.failures >= _GIVE_UP_AFTER and not retrying:
             return
         send_ms = 1000 * start_s + duty.send_ms
         patience_ms = self._patience_ms(start_s, duty, schedule)
         if duty.children:
             node.wake_radio_at(1000 * start_s + duty.listen_ms - LEAD_MS)
-            self._collect(duty.children, send_ms + patience_ms)
+            # Waiting for a child that has stopped coming would hold up every relay above.
+            expected = duty.children if retrying else max(self._arrivals)
+            arrived = self._collect(duty.children, send_ms, expected, send_ms + patience_ms)
+            self._arrivals = self._arrivals[-1:] + [arrived]
         node.wake_radio_at(send_ms)
 
         uplink = Uplink(node, duty.parent, schedule.macs.get(duty.parent, EVERYONE))
@@ -46,18 +51,24 @@ class Rounds:
         node.serving = False
         del node.parent.cargo[:-_KEPT_CARGO]
         if reply:
-            node.parent.beacon()  # for any mote nearby that has lost the time
+            node.parent.beacon(frames.NO_LEVEL)  # for any mote nearby that has lost the time
 
-    def _collect(self, children: int, until_ms: int) -> None:
+    def _collect(self, children: int, until_ms: int, expected: int, latest_ms: int) -> int:
+        """Listen for all `children` up to `until_ms`, and for `expected` of them to `latest_ms`."""
         node = self._node
         node.parent.children = {}
         node.serving = True
         self._given_ms = node.clock.uncertainty_ms()
-        while sum(child.done for child in node.parent.children.values()) < children:
-            latest_ms = max([child.heard_ms for child in node.parent.children.values()] + [0])
-            deadline_ms = max(until_ms, latest_ms + _PATIENCE_PER_HOP_MS)
-            if node.now_ms() >= min(deadline_ms, until_ms + _MAX_PATIENCE_MS):
-                return
+        while True:
+            talking = [child.heard_ms for child in node.parent.children.values() if not child.done]
+            arrived = len(node.parent.children) - len(talking)
+            if arrived >= children:
+                return arrived
+            deadline_ms = latest_ms if arrived < expected else until_ms
+            if talking:
+                deadline_ms = max(deadline_ms, max(talking) + _PATIENCE_PER_HOP_MS)
+            if node.now_ms() >= min(deadline_ms, latest_ms + _MAX_PATIENCE_MS):
+                return arrived
             node.listen(deadline_ms)
 
     def _patience_ms(self, start_s: int, duty: "Duty", schedule: "Schedule") -> int:

@@ -1,11 +1,9 @@
 """Receives an update, unpacks it beside the running application, and hands it to the loader."""
 
-import io
 import json
 import os
 
-import deflate
-
+from firmware.inflating import inflate
 from protocol import updates
 from protocol.errors import Refused
 
@@ -37,6 +35,10 @@ class Updater:
             "update_bytes": self._stored + len(self._buffer),
             "running_version": self._slots["version"],
         }
+
+    def busy(self) -> bool:
+        """Is there anything to tell the base station?"""
+        return bool(self._version or self._slots["trial_boots"] or self._slots["failed"])
 
     def write(self, version: int, offset: int, total: int, chunk: bytes) -> None:
         """Take the next chunk. One with a total of 0 confirms the version on trial."""
@@ -94,7 +96,7 @@ class Updater:
             for path, compressed in updates.bundle_files(bundle.read):
                 _make_folders(folder + "/" + path)
                 with open(folder + "/" + path, "wb") as file:
-                    file.write(deflate.DeflateIO(io.BytesIO(compressed), deflate.ZLIB).read())
+                    file.write(inflate(compressed))
 
     def _store_slots(self) -> None:
         with open("/slot.draft", "w") as file:

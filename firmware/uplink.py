@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from firmware.node import Node
 
 TRIES = 8
+_TRIES_ONCE_ARRIVED = 3
 _MOST_BUSY_MS = 120
 _DECLINED_WAIT_MS = 80
 
@@ -73,11 +74,17 @@ class Uplink:
             node.address, self.address, second, salt & 0xFFFF, flags, wants, parcels
         )
         frame = radio.signer.sign(upload.to_bytes())
-        busy_ms = 0
+        busy_ms, arrived = 0, False
         while tries > 0 or node.now_ms() < until_ms:
             tries -= 1
             # A parent that is awake but silent is busy, and more frames would not help it.
-            if radio.send(self.mac, frame) or flags & frames.MUSTER:
+            acknowledged = radio.send(self.mac, frame)
+            if acknowledged and flags & frames.LAST and self.mac != EVERYONE:
+                # It has arrived, so silence may mean that the parent has answered and gone.
+                tries, until_ms = min(tries, _TRIES_ONCE_ARRIVED), 0
+            elif acknowledged and flags & frames.FIRST and not arrived:
+                tries, arrived = max(tries, _TRIES_ONCE_ARRIVED), True  # the parent is there
+            if acknowledged or flags & frames.MUSTER:
                 busy_ms = min(2 * busy_ms + 15, _MOST_BUSY_MS)
             deadline_ms = node.now_ms() + REPLY_WAIT_MS + busy_ms
             while node.now_ms() < deadline_ms:

@@ -4,7 +4,7 @@ import struct
 
 from protocol.errors import Refused
 from protocol.fields import unpack
-from protocol.timing import MUSTER_AHEAD_S
+from protocol.timing import HERALD_LEAST_MS, HERALD_MOST_MS, HERALD_PPM, MUSTER_AHEAD_S
 
 _LAYOUT = ">IHII"
 CALENDAR_BYTES = 14
@@ -32,6 +32,14 @@ class Calendar:
             if rushed_s <= self.rush_until_s and rushed_s + MUSTER_AHEAD_S <= regular_s:
                 return rushed_s
         return regular_s
+
+    def is_regular(self, muster_s: int) -> bool:
+        return (muster_s + MUSTER_AHEAD_S) % self.every_s == 0
+
+    def herald_ms(self, muster_s: int) -> int:
+        """For how long gateways call out the time before that muster."""
+        wanted_ms = self.every_s * HERALD_PPM // 1000 if self.is_regular(muster_s) else 0
+        return min(max(wanted_ms, HERALD_LEAST_MS), HERALD_MOST_MS)
 
     def to_bytes(self) -> bytes:
         return struct.pack(_LAYOUT, self.every_s, self.rush_s, self.rush_until_s, self.survey_s)

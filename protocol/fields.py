@@ -16,6 +16,19 @@ def unpack(layout: str, data: bytes, offset: int = 0) -> "tuple[Any, ...]":
     return struct.unpack_from(layout, data, offset)
 
 
+def split_counted(data: bytes, length_at: int, overhead: int) -> "list[bytes]":
+    """Pieces that are each `overhead` longer than their byte at `length_at` says."""
+    pieces = []
+    start = 0
+    while start + overhead <= len(data):
+        end = start + overhead + data[start + length_at]
+        pieces.append(data[start:end])
+        start = end
+    if start != len(data):
+        raise Refused("cut short")
+    return pieces
+
+
 def pack_numbers(numbers: "list[int]") -> bytes:
     """Non-negative integers as LEB128: small ones take a byte, and none ever wraps."""
     packed = bytearray()

@@ -26,18 +26,24 @@ LAST = 8  # the parent need not wait for another
 
 # Flags of a reply.
 DECLINED = 1  # the parcels were not taken
-MORE = 2  # there is, or may soon be, more mail
+MORE = 2  # more mail is on its way, and a mask of whose it is comes before the parcels
 
 NO_LEVEL = 255  # a beacon outside a muster: it gives the time but takes no children
 
 _NOTICE = ">BHIHHBB"
 _NOTICE_BYTES = 13 + CALENDAR_BYTES
+_MASK_BYTES = 8
 _UPLOAD = ">BHHIHBB"
 _UPLOAD_BYTES = 13
 _PROBE = ">BHIB"
 
 UPLOAD_ROOM = MAX_FRAME_BYTES - TAG_BYTES - _UPLOAD_BYTES
-REPLY_ROOM = MAX_FRAME_BYTES - TAG_BYTES - _NOTICE_BYTES
+REPLY_ROOM = MAX_FRAME_BYTES - TAG_BYTES - _NOTICE_BYTES - _MASK_BYTES
+
+
+def mask_of(address: int) -> int:
+    """An address's bit in a mask. Where two share one, a mote merely waits longer than it need."""
+    return 1 << address % (8 * _MASK_BYTES)
 
 
 class Notice:
@@ -56,6 +62,7 @@ class Notice:
         flags: int,
         calendar: bytes,
         parcels: "list[bytes]",
+        pending: int = 0,
     ) -> None:
         self.kind = kind
         self.sender = sender
@@ -65,14 +72,18 @@ class Notice:
         self.flags = flags
         self.calendar = calendar
         self.parcels = parcels
+        self.pending = pending  # the mask of addresses with more mail to come
 
     def to_bytes(self) -> bytes:
         second, ms = divmod(self.time_ms, 1000)
         uncertainty_ms = min(self.uncertainty_ms, 0xFFFF)
+        flags, mask = self.flags & ~MORE, b""
+        if self.pending:
+            flags, mask = flags | MORE, self.pending.to_bytes(_MASK_BYTES, "big")
         head = struct.pack(
-            _NOTICE, self.kind, self.sender, second, ms, uncertainty_ms, self.level, self.flags
+            _NOTICE, self.kind, self.sender, second, ms, uncertainty_ms, self.level, flags
         )
-        return head + self.calendar + b"".join(self.parcels)
+        return head + self.calendar + mask + b"".join(self.parcels)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Notice":
@@ -80,10 +91,10 @@ class Notice:
             raise Refused("too short")
         kind, sender, second, ms, uncertainty_ms, level, flags = struct.unpack_from(_NOTICE, data)
         calendar = data[_NOTICE_BYTES - CALENDAR_BYTES : _NOTICE_BYTES]
-        parcels = split_parcels(data[_NOTICE_BYTES:])
-        return cls(
-            kind, sender, second * 1000 + ms, uncertainty_ms, level, flags, calendar, parcels
-        )
+        end = _NOTICE_BYTES + (_MASK_BYTES if flags & MORE else 0)
+        pending, parcels = int.from_bytes(data[_NOTICE_BYTES:end], "big"), split_parcels(data[end:])
+        time_ms = second * 1000 + ms
+        return cls(kind, sender, time_ms, uncertainty_ms, level, flags, calendar, parcels, pending)
 
 
 class Upload:

@@ -8,20 +8,25 @@ ACKNOWLEDGEMENT = 1
 SCHEDULE = 2
 UPDATE = 3
 
+# The orders that come with an acknowledgement, each of which holds until the next.
+REST = 1  # sit out all rounds
+REPORT = 2  # send a health report, news or no news
+
+WINDOW_BITS = 10  # of the zlib streams in documents: what a mote needs in RAM to inflate them
 CHUNK_BYTES = 150  # a sealed chunk then fits the gateway's serial input buffer
 
-_ACKNOWLEDGEMENT = ">BIBI"
+_ACKNOWLEDGEMENT = ">BIBIB"
 _CHUNK = ">BIII"
 
 
-def pack_acknowledgement(stored_key: int, as_of_s: int) -> bytes:
+def pack_acknowledgement(stored_key: int, as_of_s: int, orders: int) -> bytes:
     """Every record up to `stored_key` is in the database, and at `as_of_s` the next was not."""
-    return struct.pack(_ACKNOWLEDGEMENT, ACKNOWLEDGEMENT, *divmod(stored_key, 256), as_of_s)
+    return struct.pack(_ACKNOWLEDGEMENT, ACKNOWLEDGEMENT, *divmod(stored_key, 256), as_of_s, orders)
 
 
-def unpack_acknowledgement(body: bytes) -> "tuple[int, int]":
-    _, second, part, as_of_s = unpack(_ACKNOWLEDGEMENT, body)
-    return second << 8 | part, as_of_s
+def unpack_acknowledgement(body: bytes) -> "tuple[int, int, int]":
+    _, second, part, as_of_s, orders = unpack(_ACKNOWLEDGEMENT, body)
+    return second << 8 | part, as_of_s, orders
 
 
 def pack_chunk(kind: int, version: int, document: bytes, offset: int) -> bytes:

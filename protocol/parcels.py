@@ -6,8 +6,7 @@ and counter make the nonce, so a sender stores a new session number before its c
 
 import struct
 
-from protocol.errors import Refused
-from protocol.fields import unpack
+from protocol.fields import split_counted, unpack
 from protocol.sealing import TAG_BYTES, seal, unseal
 
 _HEADER = ">HIHB"
@@ -52,15 +51,7 @@ def address_of(parcel: bytes) -> int:
 
 
 def split_parcels(data: bytes) -> "list[bytes]":
-    parcels = []
-    start = 0
-    while start + OVERHEAD_BYTES <= len(data):
-        end = start + OVERHEAD_BYTES + data[start + _HEADER_BYTES - 1]
-        parcels.append(data[start:end])
-        start = end
-    if start != len(data):
-        raise Refused("parcel cut short")
-    return parcels
+    return split_counted(data, _HEADER_BYTES - 1, OVERHEAD_BYTES)
 
 
 def fitting(parcels: "list[bytes]", room: int) -> "list[bytes]":

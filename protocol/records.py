@@ -6,8 +6,7 @@ key acknowledges everything before it. As big-endian bytes they sort as they do 
 
 import struct
 
-from protocol.errors import Refused
-from protocol.fields import unpack
+from protocol.fields import split_counted, unpack
 
 # Kinds.
 SAMPLES = 0  # one part of a sampling task's result
@@ -36,12 +35,4 @@ def key_of(record: bytes) -> int:
 
 
 def split_records(data: bytes) -> "list[bytes]":
-    records = []
-    start = 0
-    while start + HEADER_BYTES <= len(data):
-        end = start + HEADER_BYTES + data[start + HEADER_BYTES - 1]
-        records.append(data[start:end])
-        start = end
-    if start != len(data):
-        raise Refused("record cut short")
-    return records
+    return split_counted(data, HEADER_BYTES - 1, HEADER_BYTES)

@@ -12,6 +12,7 @@ RECORDS_HEADER_BYTES = 1 + KEY_BYTES
 # The meter's power states, in the order of Health.state_ms.
 STATES = ("boot", "cpu", "sense", "listen", "send", "light", "deep")
 
+SENDS = ("broadcasts", "acknowledged", "unacknowledged")
 HEALTH_FIELDS = (
     "second",
     "meter_session",  # the session in which the totals last started from zero
@@ -33,7 +34,7 @@ HEALTH_FIELDS = (
     "free_kb",  # 127 stands for that or more
     "parent",
     "level",
-)
+) + SENDS
 
 
 def pack_records(after_key: int, records: "list[bytes]") -> bytes:

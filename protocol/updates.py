@@ -10,7 +10,6 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
 
 FORMAT = 1
-WINDOW_BITS = 10  # what the mote needs in RAM to inflate
 
 # What a mote's health report says of an update.
 IDLE, RECEIVING, ON_TRIAL, ROLLED_BACK = range(4)

@@ -1,15 +1,23 @@
 """From a mote's meter and voltage to the energy that it has used and has left."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from basestation.control.ledger import Ledger
-from basestation.planning.costs import first_budget_j, usable_share, volts
+from basestation.planning.costs import (
+    ACK_MS,
+    ATTEMPTS,
+    NOTICE_BYTES,
+    airtime_ms,
+    first_budget_j,
+    usable_share,
+    volts,
+)
 from basestation.site.model import Battery, Mote
 
-_ON_AIR_SHARE = 0.36  # of the time inside a send; the rest is code, back-off and waiting for ACKs
 _STEP = 0.01  # of the battery, between the voltages that are kept
 _SIGMA_V = 0.012
 _SURPRISE_V = 0.12
@@ -22,18 +30,36 @@ _OFFSET_V = np.linspace(-0.03, 0.03, 7)[None, None, :]
 
 def state_j(mote: Mote, ledger: Ledger) -> dict[str, float]:
     board = mote.board
+    # The rest of a send is code, back-off and waiting for ACKs.
+    on_air = ledger.on_air_ms / max(ledger.totals.get("send", 0), 1)
     awake_ma = {
         "boot": 1000 * board.boot_mc / board.boot_ms,
         "cpu": board.cpu_ma,
         "sense": board.cpu_ma,
         "listen": board.listen_ma,
-        "send": board.listen_ma + _ON_AIR_SHARE * (board.send_ma - board.listen_ma),
+        "send": board.listen_ma + on_air * (board.send_ma - board.listen_ma),
     }
     current_ma = {state: ledger.current_scale * each for state, each in awake_ma.items()}
     current_ma |= {"light": board.light_sleep_ma, "deep": board.deep_sleep_ma}
     return {
         state: ms * current_ma[state] * volts(mote) / 1e6 for state, ms in ledger.state_ms().items()
     }
+
+
+def on_air_ms(gained: Mapping[str, int], success: float) -> float:
+    """From counts of sends, and the chance that one attempt is acknowledged.
+
+    The radio does not tell of its retries, so they are estimated.
+    """
+    unicasts = gained["acknowledged"] + gained["unacknowledged"]
+    size = (gained["sent_bytes"] - NOTICE_BYTES * gained["broadcasts"]) / max(unicasts, 1)
+    chances = [(1 - success) ** attempt for attempt in range(ATTEMPTS)]
+    if_acknowledged = sum(n * chance for n, chance in enumerate(chances, 1)) / sum(chances)
+    attempts = if_acknowledged * gained["acknowledged"] + ATTEMPTS * gained["unacknowledged"]
+    # A mote gets about as many frames as it sends, and transmits an ACK for each copy.
+    acks_ms = ACK_MS * unicasts * math.sqrt(if_acknowledged)
+    beacons_ms = gained["broadcasts"] * airtime_ms(NOTICE_BYTES)
+    return beacons_ms + attempts * airtime_ms(max(size, 0)) + acks_ms
 
 
 def used_j(mote: Mote, ledger: Ledger) -> float:
@@ -55,16 +81,19 @@ class Estimator:
     def __init__(self, mote: Mote, ledger: Ledger) -> None:
         assert mote.battery
         self.mote = mote
-        self._battery: Battery = mote.battery
+        self.battery: Battery = mote.battery
         self._ledger = ledger
         self._shares, self._volts = np.transpose(mote.battery.curve)
+        totals_j = ((_START - 1 + usable_share(mote)) / _DRAIN).ravel() * self.battery.energy_j
+        self._order = np.argsort(totals_j)
+        self._totals_j = totals_j[self._order]
         self._rebuild()
 
     def observe(self, battery_v: float) -> bool:
         """True if the voltage shows that the battery has been changed or recharged."""
         ledger = self._ledger
-        used_share = self._used_j() / self._battery.energy_j
-        weights = self._weights()
+        used_share = self._used_j() / self.battery.energy_j
+        weights = self._weights
         expected_v = self._voltage(used_share)
         mean_v = float((weights * expected_v).sum())
         sigma_v = math.sqrt((weights * (expected_v - mean_v) ** 2).sum())
@@ -80,16 +109,14 @@ class Estimator:
 
     def outlook(self) -> Outlook:
         if not self._ledger.voltages:  # no voltage to go by: the label's worst case stands
-            likely_j = self._battery.energy_j * usable_share(self.mote) - self._used_j()
+            likely_j = self.battery.energy_j * usable_share(self.mote) - self._used_j()
             safe_j = first_budget_j(self.mote) - self._used_j()
-            return Outlook(max(likely_j, 0), 0.1 * self._battery.energy_j, max(safe_j, 0))
-        weights = self._weights().sum(axis=2).ravel()
-        shares = (_START - 1 + usable_share(self.mote)) / _DRAIN
-        left_j = np.maximum(shares.ravel() * self._battery.energy_j - self._used_j(), 0)
+            return Outlook(max(likely_j, 0), 0.1 * self.battery.energy_j, max(safe_j, 0))
+        weights = self._weights.sum(axis=2).ravel()[self._order]
+        left_j = np.maximum(self._totals_j - self._used_j(), 0)
         likely_j = float(weights @ left_j)
         sigma_j = math.sqrt(weights @ (left_j - likely_j) ** 2)
-        order = np.argsort(left_j)
-        safe_j = float(left_j[order[np.searchsorted(np.cumsum(weights[order]), 0.005)]])
+        safe_j = float(left_j[np.searchsorted(np.cumsum(weights), 0.005)])
         return Outlook(likely_j, sigma_j, safe_j)
 
     def _used_j(self) -> float:
@@ -97,7 +124,8 @@ class Estimator:
 
     def _rebuild(self) -> None:
         full = np.where(_START == 1, 0.0, -8.0 if self._ledger.battery_full else -2.0)
-        self._log_weights = -0.5 * ((_DRAIN - 1) / 0.1) ** 2 + full + 0 * _OFFSET_V
+        prior = np.exp(-0.5 * ((_DRAIN - 1) / 0.1) ** 2 + full + 0 * _OFFSET_V)
+        self._weights = prior / prior.sum()
         for used_share, battery_v in self._ledger.voltages:
             self._weigh(used_share, battery_v)
 
@@ -107,11 +135,7 @@ class Estimator:
         )
 
     def _weigh(self, used_share: float, battery_v: float) -> None:
-        # Heavy tails, since cold nights and real cells stray from the curve.
-        self._log_weights -= 3 * np.log1p(
-            ((battery_v - self._voltage(used_share)) / _SIGMA_V) ** 2 / 5
-        )
-
-    def _weights(self) -> np.ndarray:
-        weights = np.exp(self._log_weights - self._log_weights.max())
-        return np.asarray(weights / weights.sum())
+        # Student's t, since cold nights and real cells stray from the curve.
+        doubt = 1 + ((battery_v - self._voltage(used_share)) / _SIGMA_V) ** 2 / 5
+        weights = self._weights / (doubt * doubt * doubt) + 1e-200
+        self._weights = weights / weights.sum()

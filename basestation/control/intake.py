@@ -97,12 +97,13 @@ class Intake:
             error = measured / (mote.board.listen_ma + mote.board.cpu_ma) - ledger.current_scale
             ledger.current_scale += error / ledger.current_samples
         raw = dict(zip(reports.STATES, health.state_ms, strict=True)) | {
-            name: fields[name] for name in _TOTALS
+            name: fields[name] for name in _TOTALS + reports.SENDS
         }
         for index, (spent_ms, size) in enumerate(health.tasks):
             raw |= {f"task {index} ms": spent_ms, f"task {index} bytes": size}
         was_j, overflowed = energy.used_j(mote, ledger), ledger.totals.get("overflowed", 0)
-        ledger.accumulate(raw, restarted)
+        gained = ledger.accumulate(raw, restarted)
+        ledger.on_air_ms += energy.on_air_ms(gained, self._success(mote_id, health))
         ledger.mac, ledger.health = health.mac.hex(), fields
         if dropped := ledger.totals["overflowed"] - overflowed:
             memory.event(now_s, "overflow", mote_id, f"had no room for {dropped} records")
@@ -123,6 +124,15 @@ class Intake:
         )
         memory.changed |= {"mote " + mote_id, "links"}
 
+    def _success(self, mote: str, health: reports.Health) -> float:
+        """The chance that one attempt is acknowledged, over the links that the mote has used."""
+        memory = self._memory
+        sends = {health.fields["parent"]: 1} | {address: n for address, n, _ in health.links}
+        return sum(
+            count * memory.links.both_ways(memory.site, mote, self._ids.get(address, ""))
+            for address, count in sends.items()
+        ) / max(sum(sends.values()), 1)
+
     def _compare(self, mote: str, from_s: int, to_s: int, metered_j: float) -> None:
         """Note how the meter compares with the forecast, so that later plans can allow for it."""
         memory = self._memory
@@ -134,6 +144,7 @@ class Intake:
             and from_s > memory.start_of(plan.first_round) + memory.site.check_in_s
             and plan is memory.plan_at(end - 1)
             and mote in plan.background_j
+            and not ledger.resting
             and end <= plan.end_round
         ):
             ledger.expected_j += plan.spend_j(first, end)[mote]

@@ -14,6 +14,7 @@ class Ledger:
     gateway: str = ""  # through which it was last heard
     heard_s: float = 0.0  # network time; 0 if never
     lost: bool = False
+    resting: bool = False  # has it been told to sit out its rounds?
     # [session, highest counter, bits of those seen below it] for the last two sessions.
     windows: list[list[int]] = field(default_factory=list)
     stored_key: int = 0  # every record up to here is in the database
@@ -21,6 +22,7 @@ class Ledger:
     health: dict[str, int] = field(default_factory=dict)  # the latest report's fields
     raw: dict[str, int] = field(default_factory=dict)  # its totals, which a power cut zeroes
     totals: dict[str, int] = field(default_factory=dict)  # the same, never zeroed
+    on_air_ms: float = 0.0  # estimated; a part of the time spent sending
     current_scale: float = 1.0  # measured awake current over the profile's
     current_samples: int = 0
     battery_from_j: float = 0.0  # the metered total when this battery went in
@@ -67,9 +69,12 @@ class Ledger:
                 gaps.append([after, last])
         self.beyond = gaps[:_MAX_GAPS]
 
-    def accumulate(self, raw: dict[str, int], restarted: bool) -> None:
-        for name, value in raw.items():
-            # A reset loses the last wake's time, so a total can slip a little without a restart.
-            gained = value if restarted else max(0, value - self.raw.get(name, 0))
-            self.totals[name] = self.totals.get(name, 0) + gained
+    def accumulate(self, raw: dict[str, int], restarted: bool) -> dict[str, int]:
+        """Gives what each total has gained."""
+        # A reset loses the last wake's time, so a total can slip a little without a restart.
+        before = {} if restarted else self.raw
+        gained = {name: max(0, value - before.get(name, 0)) for name, value in raw.items()}
+        for name, gain in gained.items():
+            self.totals[name] = self.totals.get(name, 0) + gain
         self.raw = raw
+        return gained

@@ -37,6 +37,12 @@ class LinkEstimates:
         # Gateways probe but do not count, so take their links to be the same both ways.
         return {(b, a): p for (a, b), p in links.items() if a not in self.surveys} | links
 
+    def both_ways(self, site: Site, a: str, b: str) -> float:
+        """The chance that a frame and its ACK both arrive, by the table or the survey."""
+        if site.links_measured:
+            return site.links.get((a, b), 0.5) * site.links.get((b, a), 0.5)
+        return min(self.surveys.get(a, {}).get(b, SURVEY_PROBES / 2) / SURVEY_PROBES, 1) ** 2
+
     def links(self, site: Site) -> Links:
         links = dict(site.links) if site.links_measured else self.surveyed()
         for (a, b), (sends, acknowledged) in self._tallies.items():

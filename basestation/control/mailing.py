@@ -1,17 +1,21 @@
 """Writes the mail for a muster: acknowledgements, schedules and updates."""
 
+import zlib
 from collections import defaultdict
 from collections.abc import Iterator
 
+from basestation.control.budgets import orders
 from basestation.control.memory import Memory
-from basestation.planning.slots import duties, muster_place
+from basestation.planning.costs import DOCUMENT_BYTES
+from basestation.planning.slots import duties, muster_place, route
 from basestation.records import Delivery
 from basestation.sensing.tasks import encode_tasks
 from protocol import host, mail, updates
 from protocol.parcels import MAX_COUNTER, seal_mail
 from protocol.schedule import NO_PARENT, Schedule
+from protocol.timing import MUSTER_AHEAD_S
 
-_DOCUMENT_BYTES = 5000  # per gateway and muster; more would keep everyone awake waiting for it
+_MAIL_AHEAD_S = host.POST_AHEAD_S + MUSTER_AHEAD_S - 1  # of the first round that it governs
 _UPDATE_CHUNKS = 25  # per mote and muster
 
 
@@ -96,17 +100,15 @@ class Mailer:
         room: dict[str, int] = defaultdict(lambda: host.MAILBOX_BYTES)
         motes = [m.id for m in memory.site.field_motes if m.id not in memory.site.revoked]
         motes = [mote for mote in motes if memory.ledgers[mote].health and self._session]
-        motes.sort(
-            key=lambda mote: (
-                now_s - memory.ledgers[mote].heard_s > memory.site.check_in_s + 60,
-                memory.ledgers[mote].health["level"],
-            )
-        )
+        tree = memory.plans[-1].muster_parents if memory.plans else {}
+        overdue_s = now_s - memory.site.check_in_s - 60
+        # Branch by branch, so that few relays have to stay awake for one muster's documents.
+        motes.sort(key=lambda mote: (memory.ledgers[mote].heard_s < overdue_s, route(tree, mote)))
         for write in (self._acknowledgement, self._schedule, self._update):
             if write == self._schedule:
                 room = defaultdict(
-                    lambda: _DOCUMENT_BYTES,
-                    {g: min(left, _DOCUMENT_BYTES) for g, left in room.items()},
+                    lambda: DOCUMENT_BYTES,
+                    {g: min(left, DOCUMENT_BYTES) for g, left in room.items()},
                 )
             for mote in motes:
                 ledger, bodies = memory.ledgers[mote], list(write(mote, now_s))
@@ -136,12 +138,19 @@ class Mailer:
         )
 
     def _acknowledgement(self, mote: str, now_s: float) -> Iterator[bytes]:
-        yield mail.pack_acknowledgement(self._memory.ledgers[mote].stored_key, int(now_s))
+        memory, ledger = self._memory, self._memory.ledgers[mote]
+        flags = orders(memory, mote, memory.round_at(now_s + _MAIL_AHEAD_S) + 1)
+        if bool(flags & mail.REST) != ledger.resting:
+            ledger.resting = not ledger.resting
+            memory.changed.add("mote " + mote)
+            text = "rests, to last the lifetime" if ledger.resting else "works again"
+            memory.event(now_s, "battery", mote, text)
+        yield mail.pack_acknowledgement(ledger.stored_key, int(now_s), flags)
 
     def _schedule(self, mote: str, now_s: float) -> Iterator[bytes]:
         ledger = self._memory.ledgers[mote]
         if self.schedule_state(mote) in ("pending", "expired"):
-            document = bytes.fromhex(ledger.schedule)
+            document = zlib.compress(bytes.fromhex(ledger.schedule), 9, mail.WINDOW_BITS)
             for offset in range(0, len(document), mail.CHUNK_BYTES):
                 yield mail.pack_chunk(mail.SCHEDULE, ledger.schedule_version, document, offset)
 

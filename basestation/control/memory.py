@@ -76,6 +76,18 @@ class Memory:
     def plan_at(self, number: int) -> Plan | None:
         return next((plan for plan in reversed(self.plans) if plan.first_round <= number), None)
 
+    def planned_j(self, mote: str, first: int, end: int) -> float:
+        """What the plans have a mote spend on these rounds; if it rests, on sleep and musters."""
+        total_j = 0.0
+        for plan in reversed(self.plans):
+            start = first if plan is self.plans[0] else max(first, plan.first_round)
+            if self.ledgers[mote].resting:
+                total_j += plan.background_j.get(mote, 0.0) * max(end - start, 0)
+            else:
+                total_j += plan.spend_j(start, end).get(mote, 0.0)
+            end = min(end, start)
+        return total_j
+
     def estimator(self, mote_id: str) -> Estimator | None:
         mote = self.site.motes[mote_id]
         if mote.battery is None:

@@ -16,7 +16,7 @@ from protocol.timing import MUSTER_AHEAD_S, MUSTER_LIMIT_MS
 
 _BUSY_S = MUSTER_LIMIT_MS // 1000  # the gateway empties its mailbox when a muster ends
 _REVIEW_AHEAD_S = 300
-_LOST_AFTER_MUSTERS = 2
+_LOST_AFTER_MUSTERS = 3
 _AHEAD_WHEN_SPED_UP = 10
 _OPEN_HOUSE_MUSTERS = 120  # or a few, and as many more as take 1 % of the smallest battery
 _MUSTER_J = 1.0  # roughly
@@ -99,7 +99,7 @@ class Pacer:
             progress.rush_s = period_s * math.ceil(60 / period_s) if period_s <= 300 else 60
             progress.rush_until_s = self._muster_s + ahead * progress.rush_s
             memory.changed.add("progress")
-        if (self._muster_s + MUSTER_AHEAD_S) % memory.site.check_in_s == 0:
+        if self.calendar().is_regular(self._muster_s):
             self._regular_s = [*self._regular_s[-_LOST_AFTER_MUSTERS:], self._muster_s]
         return self.calendar()
 
@@ -182,7 +182,7 @@ class Pacer:
         news = (memory.plans[-1].first_round if memory.plans else -1, len(memory.links.surveys))
         if news != self._news or not unplanned <= self._greeted:
             self._news, self._greeted, self._rushes = news, self._greeted | unplanned, 0
-        if (memory.site.links_measured or not unplanned) and len(pending) <= len(present) // 10:
+        if (memory.site.links_measured or not unplanned) and len(pending) <= len(present) // 20:
             return False  # the few that are left can wait for a regular muster
         self._rushes += 1
         return bool(pending or unplanned) and not finished and self._rushes <= RUSHES_PER_PLAN

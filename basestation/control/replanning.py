@@ -1,18 +1,21 @@
 """When to ask for a new plan, and whether to use it."""
 
 import hashlib
-import math
+from itertools import pairwise
 
+from basestation.control.budgets import Left, left_at
 from basestation.control.memory import Memory
 from basestation.planning.costs import exchange
 from basestation.planning.model import Plan, Request
 from basestation.site import topology
 from basestation.site.model import Links, Site
 
-_RESERVE = 0.08  # of each mote's safe budget is left unplanned, so that small drifts force nothing
+_CAUTION = 2.0  # standard deviations of a battery's estimate that are left unplanned
+_RESERVE = 0.04  # of the rest, for errors in the costs
+_MOST_SHORTFALL = 0.3  # of a mote's work; resting for more would leave a hole at the end
 _WORTH_ASKING = 0.04  # of the remaining value
 _SETTLING_ROUNDS = 15
-_SCHEDULES_PER_MUSTER = 16
+_SCHEDULES_PER_MUSTER = 13
 _LOOKS = 4  # at most this many unforced replans in a lifetime, or one a week if that is more
 
 
@@ -85,10 +88,12 @@ class Replanner:
             first_round += len(present) // _SCHEDULES_PER_MUSTER * site.check_in_s // site.period_s
         if first_round >= site.rounds:
             return None
-        left_j = {mote: self._left_j(mote, first_round) for mote in present}
-        budget_j = {mote: (1 - _RESERVE) * safe_j for mote, (safe_j, _) in left_j.items()}
-        request = Request(site, self._policy, first_round, links, budget_j, absent)
-        cause = self._cause(request, present, left_j)
+        left = {mote: left_at(memory, mote, first_round) for mote in present}
+        budget_j = {mote: self._budget_j(mote, its) for mote, its in left.items()}
+        request = Request(
+            site, self._policy, first_round, links, budget_j, absent, not memory.plans
+        )
+        cause = self._cause(request, present)
         return self._ask(request, *cause) if cause else None
 
     def consider(self, plan: Plan, now_s: float) -> bool:
@@ -122,17 +127,36 @@ class Replanner:
         self._asked, self._looked_round = (request, reason, forced), request.first_round
         return request
 
-    def _old_value(self, request: Request) -> float:
-        """What the plan in force would still deliver. Musters carry the readings of orphans."""
-        plan, utility = self._memory.plans[-1], request.site.utility
-        counts = plan.counts(request.first_round).items()
-        return sum(
-            count * utility(plan.rounds[index].sense - request.absent) for index, count in counts
-        )
+    def _budget_j(self, mote: str, left: Left) -> float:
+        if not self._memory.ledgers[mote].voltages:
+            return max(left.safe_j, 0.0)
+        return max((1 - _RESERVE) * (left.likely_j - _CAUTION * left.sigma_j), 0.0)
 
-    def _cause(
-        self, request: Request, present: set[str], left_j: dict[str, tuple[float, float]]
-    ) -> tuple[str, bool] | None:
+    def _affordable(self, request: Request) -> dict[str, float]:
+        """The share of its remaining work that each working mote can probably pay for."""
+        memory, first = self._memory, request.first_round
+        plan, shares = memory.plans[-1], {}
+        for mote, spend_j in plan.spend_j(first).items():
+            work_j = spend_j - (plan.end_round - first) * plan.background_j[mote]
+            if mote in (request.budget_j or ()) and work_j > 1e-6 * spend_j:
+                left = left_at(memory, mote, first)
+                shares[mote] = 1 + (left.likely_j - left.sigma_j - spend_j) / work_j
+        return shares
+
+    def _old_value(self, request: Request) -> float:
+        """What the plan in force would still deliver, with motes resting as they run short.
+
+        Musters carry the readings of orphans.
+        """
+        plan, utility = self._memory.plans[-1], request.site.utility
+        shares, counts = self._affordable(request), plan.counts(request.first_round).items()
+        value = 0.0
+        for start, end in pairwise(step / 10 for step in range(11)):
+            out = request.absent | {m for m, share in shares.items() if share < (start + end) / 2}
+            value += (end - start) * sum(n * utility(plan.rounds[i].sense - out) for i, n in counts)
+        return value
+
+    def _cause(self, request: Request, present: set[str]) -> tuple[str, bool] | None:
         """Why to plan again, and whether the new plan must be used even if it is worth no more."""
         memory, site, first = self._memory, request.site, request.first_round
         if not memory.plans or memory.progress.plan_for != self.digest:
@@ -162,16 +186,18 @@ class Replanner:
         interval = min(site.rounds // _LOOKS, 7 * 86_400 // site.period_s)
         if self._policy == "all" or first < self._looked_round + interval:
             return None
-        spend_j, rounds_left = plan.spend_j(first), site.rounds - first
-        for mote in sorted(working & present):
-            # Sending a plan costs energy too, so it must be one that can make up the shortfall.
-            shortfall_j = spend_j[mote] - left_j[mote][1]
-            if 0 < 1.5 * shortfall_j < spend_j[mote] - rounds_left * plan.background_j[mote]:
-                return f"mote {mote} would not last", True
+        shares = self._affordable(request)
+        weakest = min(sorted(shares), key=shares.__getitem__, default=None)
+        if weakest and shares[weakest] < 1:
+            # Resting the mote in the end is the other cure, and may cost less than a new plan.
+            large = (
+                0 < shares[weakest] < 1 - _MOST_SHORTFALL and not memory.ledgers[weakest].resting
+            )
+            return f"mote {weakest} would not last", large
         if request.links and self._links_moved(plan, request.links):
             return "links have changed", True
-        spare = sorted((1 - _RESERVE) * left_j[m][0] / spend_j[m] - 1 for m in working & present)
-        if not spare or spare[len(spare) // 4] > _WORTH_ASKING or spare[-1] > 1:
+        spare = sorted(shares.values())
+        if not spare or spare[len(spare) // 4] > 1 + _WORTH_ASKING or spare[-1] > 2:
             return "batteries have more left than was planned for", False
         return None
 
@@ -185,20 +211,3 @@ class Replanner:
 
         used = {hop for round_ in plan.rounds for hop in round_.parents.items()}
         return any(time_ms(links, *hop) > 3 * time_ms(then, *hop) for hop in used)
-
-    def _left_j(self, mote: str, first_round: int) -> tuple[float, float]:
-        """In plans' joules at `first_round`: what one may count on, and what is probably there."""
-        memory = self._memory
-        ledger, estimator = memory.ledgers[mote], memory.estimator(mote)
-        if estimator is None:
-            return math.inf, math.inf
-        assert estimator.mote.battery
-        # The forecast starts with the benefit of the doubt, which experience wears away.
-        prior_j = 0.1 * estimator.mote.battery.energy_j
-        scale = (ledger.metered_j + prior_j) / (ledger.expected_j + prior_j)
-        since = memory.round_at(ledger.health["second"]) + 1
-        plan = memory.plan_at(since)
-        meanwhile_j = plan.spend_j(since, first_round).get(mote, 0.0) if plan else 0.0
-        outlook, scale = estimator.outlook(), max(scale, 0.9)
-        probable_j = max(outlook.likely_j - outlook.sigma_j, outlook.safe_j)
-        return max(0.0, outlook.safe_j / scale - meanwhile_j), probable_j / scale - meanwhile_j

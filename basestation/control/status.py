@@ -105,20 +105,28 @@ class _Describer:
             return "lost" if ledger.lost else "waiting"
         if self._network_s > ledger.heard_s + self._memory.site.check_in_s + _LATE_S:
             return "late"
-        return "active" if self._round and mote.id in self._round.parents else "resting"
+        return (
+            "active"
+            if not ledger.resting and self._round and mote.id in self._round.parents
+            else "resting"
+        )
 
     def _why(self, mote: Mote, state: MoteState) -> str:
         plan = self._plan
         if state in ("revoked", "lost", "waiting"):
             return {
                 "revoked": "It is revoked.",
-                "lost": "It has missed two check-ins.",
+                "lost": "It has missed three check-ins.",
                 "waiting": "It has not joined yet.",
             }[state]
         if plan is None or not self._left:
             return "There is no plan yet." if self._left else "The lifetime is over."
         if mote.id not in plan.background_j:
             return "The plan knows of no usable route from it to a gateway."
+        if self._memory.ledgers[mote.id].resting:
+            return (
+                "It sits out its rounds: its battery holds only what it needs to last the lifetime."
+            )
         sensing, awake = self._sensing[mote.id] / self._left, self._awake[mote.id] / self._left
         work = f"It senses in {sensing:.0%} of the remaining rounds and is awake in {awake:.0%}."
         if mote.id in plan.prices:

@@ -1,5 +1,6 @@
 """The radio channel, and each board's ESP-NOW driver."""
 
+import errno
 from collections import deque
 from collections.abc import Callable
 from random import Random
@@ -13,6 +14,7 @@ EVERYONE = b"\xff" * 6
 _MAX_PEERS = 20
 _FRAME_OVERHEAD_BYTES = 13  # in the receive buffer
 _IDLE_US, _SLOT_US, _ACK_US = 50, 20, 314  # 802.11b at 1 Mbit/s
+_SEND_LIMIT_US = 100_000  # MicroPython waits this long for the driver's verdict
 _ERRORS = {"NOT_INIT": 89, "ARG": 90, "FULL": 92, "NOT_FOUND": 93, "EXIST": 95, "IF": 96}
 
 
@@ -135,7 +137,11 @@ class Radio:
 
     def _unicast(self, mac: bytes, frame: bytes) -> bool:
         air, delivered = self._air, False
+        limit_us = self._chip.now_us + _SEND_LIMIT_US
         for attempt in range(self._chip.conditions.attempts):
+            if self._chip.now_us > limit_us:
+                self._chip.enter(supply.LISTEN)
+                raise OSError(errno.ETIMEDOUT)
             start_us, end_us = self._transmit(len(frame), attempt, _ACK_US)
             radio = air.listening.get(mac)
             if radio and air.arrives(self, radio, start_us, end_us):

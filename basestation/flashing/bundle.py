@@ -13,7 +13,7 @@ from basestation.control.provision import network_config
 from basestation.errors import InputError
 from basestation.keys import Keyring
 from basestation.site.model import Mote, Site
-from protocol import updates
+from protocol import mail, updates
 
 LOADER = "firmware/main.py"
 
@@ -55,10 +55,7 @@ def application(motes: Iterable[Mote], compiled: bool) -> dict[str, bytes]:
 
 def pack_update(files: dict[str, bytes]) -> bytes:
     return updates.pack_bundle(
-        [
-            (path, zlib.compress(data, 9, updates.WINDOW_BITS))
-            for path, data in sorted(files.items())
-        ]
+        [(path, zlib.compress(data, 9, mail.WINDOW_BITS)) for path, data in sorted(files.items())]
     )
 
 

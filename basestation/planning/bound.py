@@ -1,12 +1,13 @@
 """A proven upper bound on what any mix of rounds can deliver under a network's costs.
 
 Average any plan over its rounds, and it satisfies this LP: how often each mote senses, how often
-each hop is used, and the bytes that cross it. For every set of motes without a gateway, hops out
-of the set are used at least as often as a member is awake; those rows are added as they are
-violated. Each stage is a relaxation, so stopping at any gives a true bound.
+each hop is used, and the bytes that cross it. Rows for cuts are added as they are violated: hops
+out of a set of motes are used at least as often as a member is awake, or as a target is seen
+only from inside it. Each stage is a relaxation, so stopping at any gives a true bound.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -14,20 +15,47 @@ from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from basestation.planning.network import Network
 from basestation.selection.program import Program, Vector
+from basestation.selection.utilities import Coverage
 
 _GRAIN = 1_000_000  # maximum_flow takes whole numbers
+Demand = tuple[int, dict[int, int]]
+"""A variable, and the motes that can satisfy it, each with the variable of its doing so."""
 
 
 def upper_bound(network: Network, budget_j: Vector, rounds: int, passes: int) -> float:
-    size = len(network.ids)
-    ceiling = rounds * network.utility(network.names(network.sensors))
-    program = Program()
+    utility, program = network.utility, Program()
+    ceiling = rounds * network.ceiling
     senses = {mote: program.variable(most=1) for mote in network.sensors}
-    worth = network.utility.formulate(program, {network.ids[m]: v for m, v in senses.items()})
+    worth = utility.formulate(program, {network.ids[m]: v for m, v in senses.items()})
     if not worth or not ceiling:
         return ceiling
     program.relax()
     program.set_gains(worth)
+    used, awake = _add_trees(program, network, senses, budget_j / rounds)
+    demands: list[Demand] = [(variable, {mote: variable}) for mote, variable in awake.items()]
+    if isinstance(utility, Coverage):
+        demands = [
+            (seen, {mote: v for mote, v in senses.items() if network.ids[mote] in nodes})
+            for seen, (nodes, _) in zip(worth, utility.sets, strict=True)
+        ]
+    outcome = program.solve()
+    for _ in range(passes):
+        assert outcome.x is not None
+        before = outcome.bound
+        for demand in demands:
+            for terms in _violated(network, used, demand, outcome.x):
+                program.row(terms, least=0)
+        outcome = program.solve()
+        if outcome.bound > before * (1 - 2e-4):
+            break
+    return min(ceiling, rounds * outcome.bound * (1 + 1e-7))
+
+
+def _add_trees(
+    program: Program, network: Network, senses: dict[int, int], each_j: Vector
+) -> tuple[dict[tuple[int, int], int], dict[int, int]]:
+    """Gives the variables of each hop being used, and of each mote being awake."""
+    size = len(network.ids)
     edges = [(child, parent) for child in range(size) for parent in network.hops[child]]
     used = {edge: program.variable(most=1) for edge in edges}
     carried = {edge: program.variable() for edge in edges}
@@ -37,10 +65,8 @@ def upper_bound(network: Network, budget_j: Vector, rounds: int, passes: int) ->
         energy, flow = {variable: network.wake_j[mote]}, {}
         if mote in senses:
             program.row({senses[mote]: 1, variable: -1}, most=0)
-            energy[senses[mote]], flow[senses[mote]] = (
-                network.sense_j[mote],
-                -network.report_bytes[mote],
-            )
+            energy[senses[mote]] = network.sense_j[mote]
+            flow[senses[mote]] = -network.report_bytes[mote]
         for parent, hop in network.hops[mote].items():
             energy |= {used[mote, parent]: hop.child_j, carried[mote, parent]: hop.child_byte_j}
             flow[carried[mote, parent]] = 1
@@ -51,50 +77,33 @@ def upper_bound(network: Network, budget_j: Vector, rounds: int, passes: int) ->
             back = {used[mote, child]: 1} if (mote, child) in used else {}
             program.row({used[child, mote]: 1, variable: -1} | back, most=0)
         program.row(flow, 0, 0)
-        if math.isfinite(budget_j[mote]):
+        if math.isfinite(each_j[mote]):
             scale = 1 / (network.wake_j[mote] or 1)
-            program.row(
-                {v: scale * j for v, j in energy.items()},
-                most=scale * max(budget_j[mote], 0) / rounds,
-            )
-    outcome = program.solve()
-    for _ in range(passes):
-        assert outcome.x is not None
-        cuts = _violated(
-            network,
-            edges,
-            outcome.x[list(used.values())],
-            {m: outcome.x[v] for m, v in awake.items()},
-        )
-        if not cuts:
-            break
-        for mote, inside in cuts:
-            leaving = {
-                used[c, p]: 1.0 for c in sorted(inside) for p in network.hops[c] if p not in inside
-            }
-            program.row(leaving | {awake[mote]: -1}, least=0)
-        outcome = program.solve()
-    return min(ceiling, rounds * outcome.bound * (1 + 1e-7))
+            terms = {v: scale * j for v, j in energy.items()}
+            program.row(terms, most=scale * max(each_j[mote], 0))
+    return used, awake
 
 
 def _violated(
-    network: Network, edges: list[tuple[int, int]], use: Vector, awake: dict[int, float]
-) -> list[tuple[int, set[int]]]:
-    size = len(network.ids)
-    children, parents = np.array(edges).T
-    parents = np.where(parents < network.gateways, 0, parents)
-    # A little extra on every hop makes the cut with the fewest hops the smallest.
-    capacity = csr_array(
-        ((use * _GRAIN).astype(np.int32) + 20, (children, parents)), shape=(size, size)
-    )
-    cuts = []
-    for mote, share in awake.items():
-        flow = maximum_flow(capacity, mote, 0)
-        if flow.flow_value < (share - 0.003) * _GRAIN:
-            spare = (capacity - flow.flow) > 0
-            near = set(breadth_first_order(spare, mote, return_predecessors=False).tolist())
-            far = set(range(network.gateways, size)) - set(
-                breadth_first_order(spare.T, 0, return_predecessors=False).tolist()
-            )
-            cuts += [(mote, near)] + [(mote, far)] * (far != near)
-    return cuts
+    network: Network, used: dict[tuple[int, int], int], demand: Demand, x: Vector
+) -> Iterator[dict[int, float]]:
+    """Rows for the smallest cuts between a demand's motes and the gateways, if they fall short."""
+    (wanted, members), source = demand, len(network.ids)
+    if x[wanted] < 0.003:
+        return
+    arcs = used | {(source, mote): variable for mote, variable in members.items()}
+    tails, heads = np.array(list(arcs)).T
+    heads = np.where(heads < network.gateways, 0, heads)
+    variables = np.array(list(arcs.values()))
+    # A little extra on every arc makes the cut with the fewest arcs the smallest.
+    sizes = (x[variables] * _GRAIN).astype(np.int32) + 20
+    capacity = csr_array((sizes, (tails, heads)), shape=(source + 1, source + 1))
+    flow = maximum_flow(capacity, source, 0)
+    if flow.flow_value >= (x[wanted] - 0.003) * _GRAIN:
+        return
+    spare = (capacity - flow.flow) > 0
+    near, far = np.zeros(source + 1, bool), np.ones(source + 1, bool)
+    near[breadth_first_order(spare, source, return_predecessors=False)] = True
+    far[breadth_first_order(spare.T, 0, return_predecessors=False)] = False
+    for inside in [near] if (near == far).all() else [near, far]:
+        yield dict.fromkeys(variables[inside[tails] & ~inside[heads]].tolist(), 1.0) | {wanted: -1}

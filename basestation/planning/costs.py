@@ -11,28 +11,37 @@ from functools import lru_cache
 
 import numpy as np
 
-from basestation.planning.network import Hop, Network, Tree
+from basestation.planning.network import Column, Hop, Network, Tree
 from basestation.selection.program import Vector
 from basestation.sensing.tasks import sensing_cost
 from basestation.site import topology
 from basestation.site.model import Links, Mote, Site
-from protocol import frames, timing
+from protocol import frames, mail, timing
 from protocol.parcels import OVERHEAD_BYTES
 from protocol.reports import RECORDS_HEADER_BYTES
 
 ATTEMPTS = 5  # that the radio makes of one send
+ACK_MS = 0.314
 RUSHES_PER_PLAN = 4  # the most extra musters that the controller calls to deliver one
+DOCUMENT_BYTES = 2500  # per gateway and muster; more would crowd the wave off the air
 WORST_CURRENT = 1.15  # a first plan survives a board and a battery this far from nominal
 WORST_CAPACITY = 0.90
 _PARENTS_CONSIDERED = 10
 _FRAME_MS = 1.5  # of code, to send or to receive one
+_SLOT_SLACK = 1.3  # for bad luck, and for other branches that are talking at the same time
 _POLL_MS = 5.0  # the mean delay of a blocked receive
 _WAKE_CPU_MS = 7.0
-_UPLOAD_BYTES, _NOTICE_BYTES = 21, 35
+_UPLOAD_BYTES, NOTICE_BYTES = 21, 35
 _CLOCK_GAP_PPM = 100  # the mean wait for a partner, per time since the two last met
-_MUSTER_FRAMES_EACH = 0.45  # health reports and acknowledgements, per mote served
-_GUARD_EXTRA_PPM = 200  # for daily swings, and the odd muster that has to be searched for
+_ATTACH_MS = 60.0  # listening for a parent's beacon
+_GATHER_MS = 200.0  # listening for the children's reports
+_CROWDING_MS = 3.5  # of waiting for the air in a muster, per neighbour
+_MUSTER_FRAMES_EACH = 0.35  # health reports and acknowledgements, per mote served
+_GUARD_EXTRA_PPM = 50  # for daily swings, and the odd muster that has to be searched for
+_SCHEDULE_BYTES = 400  # compressed, of a mote that is often awake
+_MAIL_SLOWDOWN = 3  # full frames, which several hops are passing on at once
 _FORMING_MUSTERS = 7
+_FORMING_LISTEN_S = 8  # for the first muster, and with clocks whose rate is not yet learnt
 
 
 def volts(mote: Mote) -> float:
@@ -77,7 +86,7 @@ def exchange(up: float, down: float) -> Exchange:
     tries = 1 / (arrives * (1 - (1 - down) ** (ATTEMPTS * replies)))
     answer_ms = 2 * (_POLL_MS + _FRAME_MS) + send_ms / 2
     child_ms = tries * send_ms + answer_ms + (tries - 1) * timing.REPLY_WAIT_MS * 0.8
-    parent_ms = max(timing.SLOT_MS, child_ms - answer_ms + replies * send_ms)
+    parent_ms = max(timing.SLOT_MS, _SLOT_SLACK * (child_ms - answer_ms + replies * send_ms))
     return Exchange(
         child_ms, parent_ms, tries * sum(chances), tries * arrives * replies * sum(chances)
     )
@@ -119,11 +128,7 @@ class Costs:
         sleep_j = [
             _joules(mote, mote.board.deep_sleep_ma, 1000 * site.period_s) for mote in self.motes
         ]
-        guard_ms = (timing.LEARNT_PPM + _GUARD_EXTRA_PPM) * site.check_in_s / 1000
-        beside_gateway = [
-            self.muster_tree.get(n, 0) < self.network.gateways for n in range(len(self.motes))
-        ]
-        guard_j = np.where(beside_gateway, 0, guard_ms) * self._listen_w / 1000
+        guard_j = self._guard_ms() * self._listen_w / 1000
         boot_j = [mote.board.boot_mc * volts(mote) / 1000 for mote in self.motes]
         return np.asarray(
             sleep_j + (self._muster_j + guard_j + boot_j) * site.period_s / site.check_in_s
@@ -135,17 +140,27 @@ class Costs:
         }
 
     def forming_j(self) -> Vector:
-        return np.asarray(_FORMING_MUSTERS * self._muster_j + 8 * np.array(self._listen_w))
+        return np.asarray(
+            _FORMING_MUSTERS * self._muster_j + _FORMING_LISTEN_S * np.array(self._listen_w)
+        )
 
-    def delivery_j(self, frames_each: float = 3) -> Vector:
-        """Sending everyone a new schedule, with the extra musters that it takes."""
-        frames_j = np.zeros(len(self.motes))
-        for mote, served in self._served().items():
-            parent = self.muster_tree[mote]
-            hop = self.network.hops[mote][parent]
-            frames_j[mote] += frames_each * served * hop.child_j
-            frames_j[parent] += frames_each * served * hop.parent_j * 1.5
-        return np.asarray(frames_j + min(RUSHES_PER_PLAN, 1 + len(frames_j) / 10) * self._muster_j)
+    def delivery_j(self, size: float = _SCHEDULE_BYTES) -> Vector:
+        """Sending every mote a document of this size, and the extra musters that it takes.
+
+        A gateway's whole branch stays awake while the branch's mail passes through.
+        """
+        tree, served = self.muster_tree, self._served()
+        chunks = math.ceil(size / mail.CHUNK_BYTES)
+        waiting_j = np.zeros(len(self.motes))
+        for mote in tree:
+            head = mote
+            while tree[head] in tree:
+                head = tree[head]
+            talk = self._exchange(self.motes[head].id, self.motes[tree[head]].id)
+            passing_s = chunks * served[head] * _MAIL_SLOWDOWN * talk.child_ms / 1000
+            waiting_j[mote] = passing_s * self._listen_w[mote]
+        musters = 1 + len(tree) * chunks * (mail.CHUNK_BYTES + 30) / DOCUMENT_BYTES
+        return np.asarray(waiting_j + musters * self._muster_j)
 
     def resume_j(self, asleep_rounds: float, parents: Tree) -> Vector:
         """The cost of a round after a longer sleep than one period, beyond the round's own."""
@@ -160,6 +175,29 @@ class Costs:
                 extra[parent] += gap_ms * self._listen_w[parent] / 1000
         return extra
 
+    def slots_ms(self, column: Column) -> dict[str, int]:
+        """Each mote's turn. One that is too short would keep every relay above it waiting."""
+        slots = {}
+        for mote, size in self.network.loads(column.sense, column.parents).items():
+            name = self.motes[mote].id
+            talk = self._exchange(name, self.motes[column.parents[mote]].id)
+            count = math.ceil(size / (frames.UPLOAD_ROOM * 0.85))
+            slots[name] = round(count * talk.parent_ms + 0.008 * size * talk.child_attempts)
+        return slots
+
+    def _guard_ms(self) -> Vector:
+        """The mean wait for the time before a regular muster, which a herald cuts short."""
+        site = self.site
+        most_ms = (timing.LEARNT_PPM + _GUARD_EXTRA_PPM) * site.check_in_s / 1000
+        guard_ms = np.zeros(len(self.motes))
+        for mote, parent in self.muster_tree.items():
+            if parent >= self.network.gateways:
+                heard = max(self._links.get((g, self.motes[mote].id), 0.0) for g in site.gateways)
+                wait_ms = timing.HERALD_GAP_MS / max(heard, 1e-9)
+                early_ms = max(most_ms - timing.HERALD_MOST_MS, 0)
+                guard_ms[mote] = early_ms - wait_ms * math.expm1((early_ms - most_ms) / wait_ms)
+        return guard_ms
+
     def _sleep_j(self, mote: Mote, rounds: float) -> float:
         """Above deep sleep's current: a light sleep or a boot, whichever is less."""
         board = mote.board
@@ -169,7 +207,7 @@ class Costs:
     def _wake_j(self, mote: Mote) -> float:
         board = mote.board
         radio_j = _joules(mote, board.listen_ma, board.radio_start_ms + _FRAME_MS)
-        beacon_j = _joules(mote, board.send_ma, airtime_ms(_NOTICE_BYTES))
+        beacon_j = _joules(mote, board.send_ma, airtime_ms(NOTICE_BYTES))
         return (
             self._sleep_j(mote, 1) + _joules(mote, board.cpu_ma, _WAKE_CPU_MS) + radio_j + beacon_j
         )
@@ -204,7 +242,7 @@ class Costs:
         )
         parent_j = _joules(parent, parent.board.listen_ma, talk.parent_ms)
         parent_j += _joules(
-            parent, _on_air_ma(parent), talk.parent_attempts * airtime_ms(_NOTICE_BYTES)
+            parent, _on_air_ma(parent), talk.parent_attempts * airtime_ms(NOTICE_BYTES)
         )
         byte_ms = 0.008 * talk.child_attempts
         return Hop(
@@ -231,26 +269,27 @@ class Costs:
     def _musters(self) -> Vector:
         """One muster, without its boot and guard time."""
         tree, served = self.muster_tree, self._served()
-        relays = set(tree.values())
+        relays, crowd = set(tree.values()), self._crowd()
         cost = np.zeros(len(self.motes))
         for mote, parent in tree.items():
             board = self.motes[mote].board
-            awake_ms = (
-                3 * board.radio_start_ms
-                + 1.1 * timing.STEP_MS
-                + (mote in relays) * timing.RETURN_STEP_MS
-            )
+            awake_ms = 3 * board.radio_start_ms + timing.STEP_MS + crowd[mote] * _CROWDING_MS
+            awake_ms += (parent >= self.network.gateways) * (board.radio_start_ms + _ATTACH_MS)
+            awake_ms += (mote in relays) * _GATHER_MS
             beacons_j = _joules(
-                self.motes[mote], board.send_ma, timing.BEACONS * airtime_ms(_NOTICE_BYTES)
+                self.motes[mote], board.send_ma, timing.BEACONS * airtime_ms(NOTICE_BYTES)
             )
-            hop, exchanges = (
-                self.network.hops[mote][parent],
-                1.5 + _MUSTER_FRAMES_EACH * served[mote],
-            )
+            hop = self.network.hops[mote][parent]
+            exchanges = 1.5 + _MUSTER_FRAMES_EACH * served[mote]
             cost[mote] += awake_ms * self._listen_w[mote] / 1000 + beacons_j
             cost[mote] += exchanges * (hop.child_j + 100 * hop.child_byte_j)
-            cost[parent] += exchanges * hop.parent_j / 2
+            cost[parent] += exchanges * hop.parent_j / 3
         return cost
+
+    def _crowd(self) -> Counter[int]:
+        """How many motes each one shares the air with."""
+        number = {mote.id: place for place, mote in enumerate(self.motes)}
+        return Counter(number[b] for a, b in self._links if a in number and b in number)
 
 
 def _on_air_ma(mote: Mote) -> float:

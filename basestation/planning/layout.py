@@ -10,9 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from basestation.planning.costs import Costs
-from basestation.planning.mixing import Mixer
 from basestation.planning.network import Column
-from basestation.selection.program import Program, Vector
+from basestation.selection.program import Vector
 
 MOST_SPELLS = 48
 _ENOUGH_SPELLS = 24
@@ -72,71 +71,6 @@ def start_j(costs: Costs, spell: Spell, column: Column) -> Vector:
         return np.zeros(len(column.cost_j))
     # About half of a spell's motes were awake in the one before, and need no fresh start.
     return 0.6 * costs.resume_j(spell.since_muster, column.parents)
-
-
-def fill(
-    costs: Costs, mixer: Mixer, cycle: Cycle, budget_j: Vector, share: float, steps: int
-) -> Filling:
-    """Give each spell a round from the LP's mix, solving again for the spells that are left.
-
-    Each spell gets the same share of the rounds that the batteries can pay for, and goes to the
-    motes that have done least so far. That spreads both utility and wear over the cycle.
-    Rounds are chosen as if there were only `share` of the budget.
-    """
-    left_j, rounds = share * budget_j, cycle.rounds
-    scale_j = np.maximum(budget_j, 1e-9)
-    worn = np.zeros(len(budget_j))
-    chosen: list[tuple[Spell, Column]] = []
-    for spell in cycle.spells:
-        mixer.limit(left_j, rounds)
-        mixer.improve(steps)
-        if mixer.counts.sum() <= 1e-9:
-            break
-        turns = spell.repeats * spell.room * min(1.0, mixer.counts.sum() / rounds)
-        candidates = np.flatnonzero(mixer.counts >= min(turns, 0.7 * mixer.counts.max()))
-        wear = {n: mixer.columns[n].cost_j / scale_j for n in candidates.tolist()}
-        column = mixer.columns[min(wear, key=lambda n: wear[n] @ worn / (wear[n].sum() + 1e-30))]
-        worn += turns * column.cost_j / scale_j
-        chosen.append((spell, column))
-        left_j -= turns * column.cost_j + spell.repeats * start_j(costs, spell, column)
-        rounds -= spell.repeats * spell.room
-    return _lengths(costs, chosen, budget_j)
-
-
-def _lengths(costs: Costs, chosen: list[tuple[Spell, Column]], budget_j: Vector) -> Filling:
-    """How long each spell's round can run, in whole rounds."""
-    left_j = budget_j.copy()
-    for place in reversed(range(len(chosen))):
-        spell, column = chosen[place]
-        starts_j = spell.repeats * start_j(costs, spell, column)
-        if ((starts_j > 0) & (starts_j > left_j)).any():
-            del chosen[place]
-        else:
-            left_j -= starts_j
-    program, limited = Program(), np.flatnonzero(np.isfinite(left_j))
-    for mote in limited:
-        program.row({}, most=max(left_j[mote], 0))
-    unit = max((column.utility for _, column in chosen), default=1.0)
-    for spell, column in chosen:
-        rows = {row: spell.repeats * j for row, j in enumerate(column.cost_j[limited]) if j}
-        # In pieces, each worth slightly less than the last, so that equal spells get equal lengths.
-        for piece in range(4):
-            program.variable(
-                spell.repeats * column.utility / unit * (1 - 0.004 * piece),
-                spell.room / 4,
-                rows=rows,
-            )
-    x = program.solve().x if chosen else np.zeros(0)
-    assert x is not None
-    lengths = np.floor(x.reshape(-1, 4).sum(axis=1) + 1e-7).astype(int).tolist()
-    for (spell, column), length in zip(chosen, lengths, strict=True):
-        left_j -= spell.repeats * length * column.cost_j
-    for place in sorted(range(len(chosen)), key=lambda place: -chosen[place][1].utility):
-        spell, column = chosen[place]
-        if lengths[place] < spell.room and affordable(spell.repeats * column.cost_j, left_j):
-            lengths[place] += 1
-            left_j -= spell.repeats * column.cost_j
-    return [(*pair, length) for pair, length in zip(chosen, lengths, strict=True) if length]
 
 
 def affordable(cost_j: Vector, budget_j: Vector) -> bool:

@@ -8,6 +8,9 @@ from basestation.planning.network import Column, Network
 from basestation.planning.search import best_round
 from basestation.selection.program import Program, Vector
 
+_GOOD_ENOUGH = 0.999  # of every mote reporting in every round
+_SHAKING = 0.25
+_PATIENCE = 60  # searches
 _SMOOTHING = (0.8, 0.5, 0.0)  # of the LP's prices, which swing wildly while columns are few
 
 
@@ -21,14 +24,14 @@ class Mixer:
         self.columns: list[Column] = []
         self.counts = np.zeros(0)
         self.value = 0.0
+        self.random = np.random.default_rng(0)
         self._least_utility = least_utility
         self._limited = np.isfinite(budget_j)
         self._scale_j = np.where(
             self._limited, np.maximum(budget_j, 1e-3 * max(network.wake_j) or 1e-9), math.inf
         )
-        self._rounds = rounds
         # The LP sees each budget as 1, and the best possible round as worth 1.
-        self._unit = network.utility(network.names(network.sensors)) or 1.0
+        self._unit = network.ceiling or 1.0
         self._program = Program()
         self._seen: set[tuple[frozenset[int], frozenset[tuple[int, int]]]] = set()
         for _ in range(len(budget_j) + 1):
@@ -43,6 +46,7 @@ class Mixer:
         for mote in np.flatnonzero(self._limited).tolist():
             self._program.limit_row(mote, -math.inf, max(budget_j[mote], 0) / self._scale_j[mote])
         self._program.limit_row(len(budget_j), -math.inf, rounds)
+        self._rounds = rounds
 
     def add(self, column: Column) -> bool:
         key = (column.sense, frozenset(column.parents.items()))
@@ -60,7 +64,7 @@ class Mixer:
         each_j = self._scale_j / self._rounds
         prices = 0.3 * self._unit / len(each_j) / each_j
         for step in range(steps):
-            column = best_round(self.network, self._positive(prices), self._least_utility)
+            column = self.search(prices)
             if column is None:
                 return
             self.add(column)
@@ -73,15 +77,39 @@ class Mixer:
         """Solve, adding rounds that the prices call for until none is found or steps run out."""
         self._solve()
         for _ in range(steps):
+            if self._saturated():
+                return
             for weight in _SMOOTHING:
                 prices = weight * self._centre + (1 - weight) * self.prices
-                column = best_round(self.network, self._positive(prices), self._least_utility)
+                column = self.search(prices)
                 if column and self._profit(column) > 1e-9 * self._unit and self.add(column):
                     self._centre = prices
                     break
             else:
                 return
             self._solve()
+
+    def shake(self, steps: int) -> None:
+        """The search is a heuristic, and finds rounds at nearby prices that it missed at these."""
+        start = self.value
+        for step in range(1, 1 if self._saturated() else steps):
+            if step % _PATIENCE == 0:
+                if self.value < start * 1.001:
+                    return
+                start = self.value
+            noise = np.exp(self.random.normal(0, _SHAKING, len(self.prices)))
+            column = self.search(noise * (0.7 * self.prices + 0.3 * self._centre))
+            if column and self._profit(column) > 0 and self.add(column):
+                self._solve()
+                self._centre = 0.9 * self._centre + 0.1 * self.prices
+
+    def search(self, prices: Vector) -> Column | None:
+        # Spare energy is still not to be wasted: among equal rounds, take the cheaper.
+        positive = prices + 1e-9 * self._unit / np.minimum(self._scale_j, 1e6)
+        return best_round(self.network, positive, self._least_utility)
+
+    def _saturated(self) -> bool:
+        return self.value >= _GOOD_ENOUGH * self._unit * self._rounds
 
     def _profit(self, column: Column) -> float:
         return float(
@@ -90,10 +118,6 @@ class Mixer:
             - self.prices @ column.cost_j
             - self._round_price
         )
-
-    def _positive(self, prices: Vector) -> Vector:
-        """Spare energy is still not to be wasted: among equal rounds, take the cheaper."""
-        return np.asarray(prices + 1e-9 * self._unit / np.minimum(self._scale_j, 1e6))
 
     def _solve(self) -> None:
         if self.columns:

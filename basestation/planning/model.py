@@ -8,6 +8,7 @@ from functools import cached_property
 
 from basestation.site.model import Links, Site
 
+_SPANS_KEPT = 32
 POLICIES = ("plan", "all", "throttle", "greedy")
 
 
@@ -22,6 +23,7 @@ class Request:
     # What each mote may still spend, in the profile's nominal joules, margins already taken off.
     budget_j: Mapping[str, float] | None = None
     absent: frozenset[str] = frozenset()  # dead, lost or not joined: neither senses nor relays
+    bounded: bool = True  # is an upper bound wanted?
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Round:
     parents: Mapping[str, str]  # of every mote that is awake
     utility: float
     cost_j: Mapping[str, float]
+    slot_ms: Mapping[str, int]  # how long each mote's turn with its parent lasts
 
 
 @dataclass(frozen=True)
@@ -83,7 +86,15 @@ class Plan:
     def value_between(self, first: int = 0, end: int | None = None) -> float:
         return sum(self.rounds[index].utility * n for index, n in self.counts(first, end).items())
 
-    def spend_j(self, first: int = 0, end: int | None = None) -> dict[str, float]:
+    def spend_j(self, first: int = 0, end: int | None = None) -> Mapping[str, float]:
+        # The controller asks about the same few spans for every mote.
+        if (first, end) not in self._spends:
+            if len(self._spends) > _SPANS_KEPT:
+                self._spends.clear()
+            self._spends[first, end] = self._spend_j(first, end)
+        return self._spends[first, end]
+
+    def _spend_j(self, first: int, end: int | None) -> dict[str, float]:
         rounds = min(self.end_round if end is None else end, self.end_round) - max(
             first, self.first_round
         )
@@ -110,6 +121,10 @@ class Plan:
         return cycles * stretch.count + min(
             max(-((stretch.offset - rest) // stretch.stride), 0), stretch.count
         )
+
+    @cached_property
+    def _spends(self) -> dict[tuple[int, int | None], dict[str, float]]:
+        return {}
 
     @cached_property
     def _cycle(self) -> dict[int, int]:

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from basestation.selection.program import Vector
 from basestation.selection.utilities import Utility
@@ -55,15 +56,29 @@ class Network:
         return children
 
     @cached_property
+    def edges(self) -> tuple[NDArray[np.intp], NDArray[np.intp], Vector]:
+        """Every hop, in the order of `children`: its child, its parent, and rows of `Hop`."""
+        pairs = [(c, parent) for parent, children in enumerate(self.children) for c in children]
+        children, parents = np.array(pairs, np.intp).reshape(-1, 2).T
+        return children, parents, np.reshape([self.hops[c][p] for c, p in pairs], (-1, 4)).T
+
+    @cached_property
     def sensors(self) -> list[int]:
         """The motes whose readings can be worth something."""
         useful = set(self.utility.nodes)
         return [n for n, name in enumerate(self.ids) if self.report_bytes[n] and name in useful]
 
+    @cached_property
+    def ceiling(self) -> float:
+        """The worth of a round in which every mote reports."""
+        return self.utility(self.names(self.sensors))
+
     def names(self, motes: Iterable[int]) -> frozenset[str]:
         return frozenset(self.ids[mote] for mote in motes)
 
-    def column(self, sense: Set[int], routes: Mapping[int, int]) -> Column:
+    def column(
+        self, sense: Set[int], routes: Mapping[int, int], utility: float | None = None
+    ) -> Column:
         """The round in which `sense` report along `routes`; motes that carry nothing sleep."""
         cost = [0.0] * len(self.ids)
         parents: Tree = {}
@@ -80,7 +95,18 @@ class Network:
                 cost[mote] += size * hop.child_byte_j
                 cost[parent] += size * hop.parent_byte_j
                 mote = parent
-        return Column(frozenset(sense), parents, self.utility(self.names(sense)), np.array(cost))
+        utility = self.utility(self.names(sense)) if utility is None else utility
+        return Column(frozenset(sense), parents, utility, np.array(cost))
+
+    def loads(self, sense: Iterable[int], parents: Tree) -> dict[int, float]:
+        """The bytes that each awake mote sends."""
+        load = dict.fromkeys(parents, 0.0)
+        for source in sense:
+            mote = source
+            while mote in parents:
+                load[mote] += self.report_bytes[source]
+                mote = parents[mote]
+        return load
 
     def shortest_paths(self, length: Callable[[int, int], float]) -> Tree:
         """`length(child, parent)` is infinite where a hop may not be used."""

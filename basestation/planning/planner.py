@@ -9,6 +9,7 @@ from basestation.errors import InputError
 from basestation.planning import layout, rivals
 from basestation.planning.bound import upper_bound
 from basestation.planning.costs import Costs, first_budget_j
+from basestation.planning.filling import fill
 from basestation.planning.floors import roll_call
 from basestation.planning.mixing import Mixer
 from basestation.planning.model import POLICIES, Plan, Request, Round, Stretch
@@ -71,11 +72,12 @@ class _Draft:
     def optimise(self) -> Plan:
         network, floor = self.costs.network, self.site.floors.utility
         large = len(network.ids) > _LARGE
-        if floor > (ceiling := network.utility(network.names(network.sensors))):
+        if floor > (ceiling := network.ceiling):
             return self._unmet(
                 f"all motes together are worth only {ceiling:.4g} a round; lower the floor"
             )
-        self.bound = upper_bound(network, self.budget_j, self.rounds, 0 if large else 12)
+        if self.request.bounded:
+            self.bound = upper_bound(network, self.budget_j, self.rounds, 0 if large else 10)
         call = roll_call(self.site, network, self.budget_j)
         cycle = self._cycle(call[1] if call else math.inf, 1 if call else 0)
         budget_j = self.budget_j.copy()
@@ -92,10 +94,11 @@ class _Draft:
             mixer.add(rivals.everyone(network, budget_j))
             mixer.seed(40 if large else 60)
             mixer.improve(5 if large else 70)
+            mixer.shake(0 if large else 300)
             self.prices, share = mixer.prices, mixer.counts.sum() / cycle.rounds
             # Whole spells never fit as well as fractions do; with a floor, leave them room.
             for room in (1.0, 0.93, 0.85, 0.7) if floor else (1.0,):
-                filling = layout.fill(self.costs, mixer, cycle, budget_j, room, 0 if large else 2)
+                filling = fill(self.costs, mixer, cycle, budget_j, room, not large)
                 if not floor or sum(s.repeats * n for s, _, n in filling) == cycle.rounds:
                     break
             else:
@@ -142,6 +145,7 @@ class _Draft:
                 {ids[mote]: ids[parent] for mote, parent in column.parents.items()},
                 column.utility,
                 {ids[mote]: float(column.cost_j[mote]) for mote in column.parents},
+                self.costs.slots_ms(column),
             )
             for column in columns
         )

@@ -55,7 +55,7 @@ def greedy(costs: Costs, cycle: Cycle, budget_j: Vector) -> Filling:
 
 def _greedy(costs: Costs, cycle: Cycle, budget_j: Vector, cut_off: float) -> Filling:
     network, left_j, rounds = costs.network, budget_j.copy(), cycle.rounds
-    ceiling = network.utility(network.names(network.sensors))
+    ceiling = network.ceiling
     filling: Filling = []
     for spell in cycle.spells:
         turns = spell.repeats * spell.room

@@ -8,13 +8,17 @@ import copy
 import heapq
 import math
 from collections.abc import Iterable
+from itertools import islice
 
 import numpy as np
+from numpy.typing import NDArray
 
+from basestation.planning.marginals import Marginals, marginals
 from basestation.planning.network import Column, Network, Tree
 from basestation.selection.program import Vector
 
 _BUNDLES_TRIED = 12
+_MOST_TRIMMED = 100  # motes; each costs one evaluation of the utility
 _TINY = 1e-300
 
 
@@ -23,22 +27,17 @@ class Growth:
 
     def __init__(self, network: Network, prices: Vector) -> None:
         self.network = network
-        self._prices = price = prices.tolist()
+        self._sensing = prices * network.sense_j
+        self._bytes = np.array(network.report_bytes)
         self._typical_bytes = max(network.report_bytes)
+        child, parent, (child_j, parent_j, child_byte_j, parent_byte_j) = network.edges
+        fixed = (
+            prices[child] * (np.take(network.wake_j, child) + child_j) + prices[parent] * parent_j
+        )
+        per_byte = prices[child] * child_byte_j + prices[parent] * parent_byte_j
         # By parent: (child, price of waking it and of the exchange, price per byte).
-        self._edges = [
-            [
-                (
-                    child,
-                    price[child] * (network.wake_j[child] + hop.child_j)
-                    + price[parent] * hop.parent_j,
-                    price[child] * hop.child_byte_j + price[parent] * hop.parent_byte_j,
-                )
-                for child in children
-                for hop in (network.hops[child][parent],)
-            ]
-            for parent, children in enumerate(network.children)
-        ]
+        flat = zip(child.tolist(), fixed.tolist(), per_byte.tolist(), strict=True)
+        self._edges = [list(islice(flat, len(children))) for children in network.children]
         size = len(network.ids)
         self.sense: list[int] = []
         self.paid = 0.0
@@ -56,9 +55,11 @@ class Growth:
         return twin
 
     def price(self, mote: int) -> float:
-        network = self.network
-        own = self._prices[mote] * network.sense_j[mote]
-        return float(self._fixed[mote] + network.report_bytes[mote] * self._per_byte[mote] + own)
+        carriage = self.network.report_bytes[mote] * self._per_byte[mote]
+        return float(self._fixed[mote] + carriage + self._sensing[mote])
+
+    def prices(self) -> Vector:
+        return np.asarray(self._fixed + self._bytes * self._per_byte + self._sensing)
 
     def add(self, mote: int) -> None:
         self.paid += self.price(mote)
@@ -108,104 +109,109 @@ def best_round(network: Network, prices: Vector, least_utility: float = 0.0) -> 
     """The most profitable round found that is not empty, even if it makes a loss."""
     growth = Growth(network, prices)
     utility, ids = network.utility, network.ids
-    open_ = [mote for mote in network.sensors if growth.price(mote) < math.inf]
-    ceiling = utility(network.names(open_))
-    number = {ids[mote]: mote for mote in open_}
+    reachable = [mote for mote in network.sensors if growth.price(mote) < math.inf]
+    open_ = np.zeros(len(ids), bool)
+    open_[reachable] = True
+    number = {ids[mote]: mote for mote in reachable}
     bundles = [[number[m] for m in sorted(b)] for b in utility.bundles() if b <= number.keys()]
-    best: tuple[float, list[int], Tree] = (-math.inf, [], {})
-    value = 0.0
-    while open_ and value < ceiling and ceiling - growth.paid > best[0]:
-        growth = _grow(growth, open_, bundles, value)
-        value = utility(network.names(growth.sense))
-        chosen = set(growth.sense)
-        open_ = [mote for mote in open_ if mote not in chosen]
-        if value > 0 and value >= least_utility and value - growth.paid > best[0]:
-            best = (value - growth.paid, growth.sense.copy(), growth.via)
-    return _polish(network, prices, best[1], best[2], least_utility) if best[1] else None
+    worth, ceiling = marginals(utility, ids), network.ceiling * (1 - 1e-12)
+    best: tuple[float, int, Tree] = (-math.inf, 0, {})
+    while open_.any() and worth.value < ceiling and ceiling - growth.paid > best[0]:
+        growth = _grow(growth, worth, np.flatnonzero(open_), bundles)
+        open_[growth.sense] = False
+        if worth.value > 0 and worth.value >= least_utility and worth.value - growth.paid > best[0]:
+            best = (worth.value - growth.paid, len(growth.sense), growth.via)
+    if not best[1]:
+        return None
+    return _rehang(
+        network, prices, _trim(network, prices, growth.sense[: best[1]], best[2], least_utility)
+    )
 
 
 def spanning_round(network: Network, prices: Vector, sense: Iterable[int]) -> Column:
     """The cheapest tree found for as many of `sense` as can be reached."""
     growth = Growth(network, prices)
     growth.add_all(sense)
-    return _polish(network, prices, growth.sense, growth.via, None)
+    return _rehang(network, prices, network.column(set(growth.sense), growth.via))
 
 
-def _grow(growth: Growth, open_: list[int], bundles: list[list[int]], value: float) -> Growth:
+def _grow(
+    growth: Growth, worth: Marginals, open_: NDArray[np.intp], bundles: list[list[int]]
+) -> Growth:
     network = growth.network
-    chosen = network.names(growth.sense)
-    gains = network.utility.gains(chosen, [network.ids[mote] for mote in open_])
-    prices = np.array([growth.price(mote) for mote in open_]) + _TINY
+    gains, prices = worth.gains()[open_], growth.prices()[open_] + _TINY
     with np.errstate(over="ignore"):
         ratios = gains / prices
     order = np.lexsort((prices, -ratios))
     best_ratio, best = ratios[order[0]], None
-    missing = [
-        rest for bundle in bundles if (rest := [m for m in bundle if network.ids[m] not in chosen])
-    ]
+    chosen = set(growth.sense) if bundles else set()
+    missing = [rest for bundle in bundles if (rest := [m for m in bundle if m not in chosen])]
     for rest in sorted(missing, key=lambda rest: sum(map(growth.price, rest)))[:_BUNDLES_TRIED]:
         trial = growth.copy()
         trial.add_all(rest)
-        ratio = (network.utility(network.names(trial.sense)) - value) / (
-            trial.paid - growth.paid + _TINY
-        )
-        if ratio > best_ratio:
+        gain = network.utility(network.names(trial.sense)) - worth.value
+        if (ratio := gain / (trial.paid - growth.paid + _TINY)) > best_ratio:
             best_ratio, best = ratio, trial
     if best:
+        for mote in best.sense[len(growth.sense) :]:
+            worth.add(mote)
         return best
-    growth.add(open_[order[0]])
     # On a large site, take several for one ranking, as long as they have not lost their worth.
-    for place in order[1 : len(network.ids) // 40]:
-        gain = network.utility.gains(network.names(growth.sense), [network.ids[open_[place]]])[0]
+    for rank, place in enumerate(order[: max(len(network.ids) // 40, 1)]):
+        mote = int(open_[place])
+        gain = worth.gains()[mote] if rank else math.inf
         if gain >= 0.9 * gains[place] and (gain > 0 or not best_ratio):
-            growth.add(open_[place])
+            growth.add(mote)
+            worth.add(mote)
     return growth
 
 
-def _polish(
-    network: Network, prices: Vector, sense: list[int], routes: Tree, least_utility: float | None
+def _trim(
+    network: Network, prices: Vector, sense: list[int], routes: Tree, least_utility: float
 ) -> Column:
+    """Motes that were chosen early may since have been made redundant."""
     column = network.column(set(sense), routes)
-    if least_utility is not None and len(sense) <= 100:
-        relays = set(column.parents.values())
-        for mote in sense[:-1]:  # those chosen early may since have been made redundant
-            rest = column.sense - {mote}
-            value = network.utility(network.names(rest))
-            saved = 0.0 if mote in relays else prices[mote] * column.cost_j[mote]
-            if column.utility - value <= saved and value > 0 and value >= least_utility:
-                column = network.column(rest, routes)
-    parents = dict(column.parents)
-    load = dict.fromkeys(parents, 0.0)
-    for mote in column.sense:
-        size = network.report_bytes[mote]
+    if len(sense) > _MOST_TRIMMED:
+        return column
+    relays, kept, worth = set(column.parents.values()), set(sense), column.utility
+    for mote in sense[: len(sense) // 2 + 1]:
+        value = network.utility(network.names(kept - {mote}))
+        saved = 0.0 if mote in relays else prices[mote] * column.cost_j[mote]
+        if worth - value <= saved and value > 0 and value >= least_utility:
+            kept, worth = kept - {mote}, value
+    return column if len(kept) == len(sense) else network.column(kept, routes)
+
+
+def _rehang(network: Network, prices: Vector, column: Column) -> Column:
+    """Give each mote the cheapest parent among those that are awake anyway."""
+    price, hops, parents = prices.tolist(), network.hops, dict(column.parents)
+    load = network.loads(column.sense, parents)
+
+    def onward(mote: int, avoiding: int) -> float:
+        """The price of a byte from `mote` to a gateway."""
+        total = 0.0
         while mote in parents:
-            load[mote] += size
-            mote = parents[mote]
-    for mote in column.parents:
-        options = [p for p in network.hops[mote] if p in parents or p < network.gateways]
-        parents[mote] = min(
-            options, key=lambda p: _hanging_price(network, prices, parents, mote, p, load[mote])
-        )
-    rehung = network.column(column.sense, parents)
-    return (
-        rehung
-        if prices @ rehung.cost_j < prices @ column.cost_j and _fits(network, parents)
-        else column
-    )
+            if mote == avoiding:
+                return math.inf
+            parent = parents[mote]
+            hop = hops[mote][parent]
+            total += price[mote] * hop.child_byte_j + price[parent] * hop.parent_byte_j
+            mote = parent
+        return total
 
-
-def _hanging_price(
-    network: Network, prices: Vector, parents: Tree, mote: int, parent: int, size: float
-) -> float:
-    hop = network.hops[mote][parent]
-    price = prices[mote] * hop.child_j + prices[parent] * hop.parent_j
-    child = mote
-    while True:
-        price += size * (prices[child] * hop.child_byte_j + prices[parent] * hop.parent_byte_j)
-        if parent == mote or parent < network.gateways:
-            return math.inf if parent == mote else float(price)
-        child, parent = parent, parents[parent]
-        hop = network.hops[child][parent]
+    for mote, size in load.items():
+        best = math.inf
+        for parent in (parents[mote], *hops[mote]):
+            if parent in parents or parent < network.gateways:
+                hop = hops[mote][parent]
+                here = price[mote] * (hop.child_j + size * hop.child_byte_j)
+                here += price[parent] * (hop.parent_j + size * hop.parent_byte_j)
+                if here < best and (total := here + size * onward(parent, mote)) < best:
+                    best, parents[mote] = total, parent
+    if parents == column.parents or not _fits(network, parents):
+        return column
+    rehung = network.column(column.sense, parents, column.utility)
+    return rehung if prices @ rehung.cost_j < prices @ column.cost_j else column
 
 
 def _fits(network: Network, parents: Tree) -> bool:

@@ -8,10 +8,9 @@ from typing import NamedTuple
 from basestation.planning.model import Plan, Round
 from basestation.sensing.tasks import sensing_cost
 from basestation.site.model import Site
-from protocol import frames, timing
+from protocol import timing
 from protocol.schedule import Duty
 
-_REPORT_HEADER_BYTES = 23
 _SLACK_MS = 20
 
 
@@ -28,14 +27,11 @@ def round_slots(site: Site, round_: Round) -> dict[str, Slot]:
     for mote, parent in sorted(round_.parents.items()):
         children[parent].append(mote)
     costs = {mote: sensing_cost(site.motes[mote]) for mote in round_.sense}
-    size: dict[str, int] = {}
     height: dict[str, int] = {}
 
     def measure(mote: str) -> None:
         for child in children[mote]:
             measure(child)
-        own = costs[mote].record_bytes + _REPORT_HEADER_BYTES if mote in costs else 0
-        size[mote] = own + sum(size[child] for child in children[mote])
         height[mote] = max((height[child] + 1 for child in children[mote]), default=0)
 
     slots: dict[str, Slot] = {}
@@ -45,7 +41,7 @@ def round_slots(site: Site, round_: Round) -> dict[str, Slot]:
         listen_ms = earliest_ms = send_ms
         # Leaves go first; relays, which are more often late, go last.
         for child in sorted(children[mote], key=lambda child: -height[child]):
-            listen_ms -= timing.SLOT_MS * math.ceil(size[child] / (frames.UPLOAD_ROOM * 0.85))
+            listen_ms -= round_.slot_ms[child]
             branch_ms = place(child, listen_ms)
             earliest_ms = min(earliest_ms, branch_ms)
             if mote in site.gateways:
@@ -80,10 +76,11 @@ def duties(site: Site, plan: Plan, addresses: Mapping[str, int]) -> dict[str, li
     return by_mote
 
 
+def route(parents: Mapping[str, str], mote: str) -> list[str]:
+    """From the top of a tree down to `mote`."""
+    return [*route(parents, parents[mote]), mote] if mote in parents else [mote]
+
+
 def muster_place(parents: Mapping[str, str], mote: str) -> tuple[str | None, int]:
     """A mote's parent at musters, and that parent's hops from a gateway."""
-    parent = ancestor = parents.get(mote)
-    level = 0
-    while ancestor and ancestor in parents:
-        ancestor, level = parents[ancestor], level + 1
-    return parent, level
+    return parents.get(mote), max(len(route(parents, mote)) - 2, 0)

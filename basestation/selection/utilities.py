@@ -157,6 +157,35 @@ class Cardinality(Utility):
         return {variable: self.values[size] for variable, size in sizes.items()}
 
 
+class Posterior:
+    """A Gaussian field's mean, given the readings so far: a Cholesky factorisation, row by row."""
+
+    def __init__(self, covariance: Vector, noise: float) -> None:
+        self.drop = 0.0
+        self._covariance = covariance
+        self._with_mean = covariance.mean(axis=1)
+        self._variance = covariance.diagonal() + noise
+        self._tiny = 1e-12 * max(float(covariance.diagonal().max()), 1e-280)
+        self._factor = np.empty_like(covariance)
+        self._rows = 0
+
+    def observe(self, place: int) -> None:
+        if self._variance[place] > self._tiny:  # else the others already determine it
+            root, above = math.sqrt(self._variance[place]), self._factor[: self._rows]
+            row = (self._covariance[place] - above[:, place] @ above) / root
+            explained = float(self._with_mean[place] / root)
+            self.drop += explained**2
+            self._with_mean -= explained * row
+            self._variance -= row**2
+            self._variance[place] = 0
+            self._factor[self._rows] = row
+            self._rows += 1
+
+    def gains(self) -> Vector:
+        unknown = self._variance > self._tiny
+        return np.asarray(unknown * self._with_mean**2 / np.maximum(self._variance, self._tiny))
+
+
 class Variance(Utility):
     """The drop in the Gaussian variance of the mean of `nodes`."""
 
@@ -165,35 +194,19 @@ class Variance(Utility):
         self.covariance = np.asarray(covariance, dtype=float)
         self.noise = noise
         self._place = {node: place for place, node in enumerate(self.nodes)}
-        self._with_mean = self.covariance.mean(axis=1)
-        self._tiny = 1e-12 * max(float(self.covariance.diagonal().max()), 1e-280)
 
     def __call__(self, chosen: Set[str]) -> float:
-        return self._condition(chosen)[0]
+        return self.given(chosen).drop
 
     def gains(self, chosen: Set[str], candidates: Sequence[str]) -> Vector:
-        _, with_mean, variance = self._condition(chosen)
-        gain = np.where(variance > self._tiny, with_mean**2 / np.maximum(variance, self._tiny), 0)
-        known = self._place
-        return np.array(
-            [gain[known[n]] if n in known and n not in chosen else 0.0 for n in candidates]
-        )
+        gain, known = self.given(chosen).gains(), self._place
+        return np.array([gain[known[n]] if n in known else 0.0 for n in candidates])
 
-    def _condition(self, chosen: Set[str]) -> tuple[float, Vector, Vector]:
-        """A Cholesky factorisation that skips readings which the others already determine."""
-        places = sorted(self._place[node] for node in chosen if node in self._place)
-        with_mean, variance = self._with_mean.copy(), self.covariance.diagonal() + self.noise
-        factor = np.zeros((len(places), len(self.nodes)))
-        drop = 0.0
-        for row, place in enumerate(places):
-            if variance[place] > self._tiny:
-                root = math.sqrt(variance[place])
-                factor[row] = (self.covariance[place] - factor[:row, place] @ factor[:row]) / root
-                explained = with_mean[place] / root
-                drop += explained**2
-                with_mean -= explained * factor[row]
-                variance -= factor[row] ** 2
-        return float(drop), with_mean, variance
+    def given(self, chosen: Iterable[str]) -> Posterior:
+        posterior = Posterior(self.covariance, self.noise)
+        for place in sorted(self._place[node] for node in chosen if node in self._place):
+            posterior.observe(place)
+        return posterior
 
 
 class Distance(Utility):
@@ -217,17 +230,18 @@ class Distance(Utility):
         self._place = {node: place for place, node in enumerate(self.nodes)}
 
     def __call__(self, chosen: Set[str]) -> float:
-        return float(self._worth(self._nearest(chosen)[None])[0])
+        return float(self.worth(self._nearest(chosen)[None])[0])
 
     def gains(self, chosen: Set[str], candidates: Sequence[str]) -> Vector:
-        gain = self._worth(np.minimum(self.costs, self._nearest(chosen))) - self(chosen)
+        gain = self.worth(np.minimum(self.costs, self._nearest(chosen))) - self(chosen)
         return np.array([gain[self._place[n]] if n in self._place else 0.0 for n in candidates])
 
     def _nearest(self, chosen: Set[str]) -> Vector:
         rows = self.costs[[self._place[node] for node in chosen if node in self._place]]
         return np.asarray(rows.min(axis=0, initial=math.inf))
 
-    def _worth(self, nearest: Vector) -> Vector:
+    def worth(self, nearest: Vector) -> Vector:
+        """For each row of weighted distances from the targets to their nearest nodes."""
         penalties = nearest.sum(axis=1) if self.penalty == "sum" else nearest.max(axis=1)
         with np.errstate(divide="ignore"):
             return np.asarray(1 / np.maximum(penalties, self.floor))

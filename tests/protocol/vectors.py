@@ -10,7 +10,7 @@ SIGNER = sealing.Signer(KEY)
 CALENDAR = Calendar(3600, 20, 3600, 0).to_bytes()
 RECORD = records.pack_record(3600 << 8, records.SAMPLES, 12, tasks.pack_values(0, 0, [21_500]))
 REPORT = parcels.seal_report(KEY, 2, 3465, 1, reports.pack_records(0, [RECORD]))
-ACK = parcels.seal_mail(KEY, 2, 3460, 0, 3465, mail.pack_acknowledgement(3600 << 8, 7160))
+ACK = parcels.seal_mail(KEY, 2, 3460, 0, 3465, mail.pack_acknowledgement(3600 << 8, 7160, 0))
 UPLOAD = SIGNER.sign(frames.Upload(2, 1, 3600, 0xBEEF, frames.LAST, [], [REPORT]).to_bytes())
 DUTY = Duty(0, 60, 1, True, 1, 0, 0, 100, 100)
 SCHEDULE = Schedule(60, 3600, 3600, 7200, 60, 1, 0, [DUTY], {1: h("020000000001")}, [], b"")
@@ -54,7 +54,7 @@ def check():
         assert made.hex() == expected
     upload = frames.Upload.from_bytes(SIGNER.verify(UPLOAD))
     assert reports.unpack_records(parcels.open_report(KEY, upload.parcels[0])) == (0, [RECORD])
-    assert mail.unpack_acknowledgement(parcels.open_mail(KEY, 3465, ACK)) == (3600 << 8, 7160)
+    assert mail.unpack_acknowledgement(parcels.open_mail(KEY, 3465, ACK)) == (3600 << 8, 7160, 0)
     assert Schedule.from_bytes(SCHEDULE.to_bytes()).next_duty(3600)[0] == 3660
     everything = bytes(range(256))
     assert lines.LineDecoder().feed(b"rst:0x1\r\n" + lines.encode_line(everything)) == [everything]

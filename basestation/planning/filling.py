@@ -1,0 +1,182 @@
+"""From the LP's fractions to whole spells."""
+
+import math
+from collections import defaultdict
+
+import numpy as np
+
+from basestation.planning.costs import Costs
+from basestation.planning.layout import Cycle, Filling, Spell, affordable, start_j
+from basestation.planning.mixing import Mixer
+from basestation.planning.network import Column
+from basestation.selection.program import Program, Vector
+
+_DISCOUNTS = (0.8, 0.3)  # of the LP's prices: what is left over has ever fewer other uses
+_TRIES = 3
+_CLOSE = 0.9995  # to the LP's value
+_PIECES = 4
+_PIECE_DISCOUNT = 0.002
+
+
+def fill(
+    costs: Costs, mixer: Mixer, cycle: Cycle, budget_j: Vector, share: float, thorough: bool
+) -> Filling:
+    """Rounds are first chosen as if there were only `share` of the budget."""
+    mixer.limit(share * budget_j, cycle.rounds)
+    mixer.improve(0)
+    prices, most, busy = mixer.prices, mixer.value, mixer.counts.sum() > 0.9 * cycle.rounds
+    lengths = _Lengths(costs, budget_j, mixer.network.ceiling)
+    for spell, column in _dive(costs, mixer, cycle, share * budget_j, int(thorough)):
+        lengths.put(spell, column)
+    lengths.solve()
+    # Where spells are cut short anyway, their lengths already use up the batteries.
+    for discount in _DISCOUNTS if thorough and busy else ():
+        for spell in sorted(cycle.spells, key=lengths.worth):
+            if lengths.value < _CLOSE * most / share:
+                _reconsider(lengths, mixer, spell, discount * prices)
+    return _spread(lengths.whole(cycle.spells), cycle, budget_j)
+
+
+def _dive(
+    costs: Costs, mixer: Mixer, cycle: Cycle, budget_j: Vector, steps: int
+) -> list[tuple[Spell, Column]]:
+    """Give each spell a round from the LP's mix, solving again for the spells that are left."""
+    left_j, rounds = budget_j.copy(), cycle.rounds
+    chosen = []
+    for spell in cycle.spells:
+        mixer.limit(left_j, rounds)
+        mixer.improve(steps)
+        if mixer.counts.sum() <= 1e-9:
+            break
+        # Each spell gets the same share of the rounds that the batteries can pay for.
+        turns = spell.repeats * spell.room * min(1.0, mixer.counts.sum() / rounds)
+        # The richest rounds go first, while every battery still has room for them.
+        places = np.flatnonzero(mixer.counts >= min(turns, 0.7 * mixer.counts.max()))
+        column = max((mixer.columns[place] for place in places), key=lambda c: c.utility)
+        chosen.append((spell, column))
+        left_j -= turns * column.cost_j + spell.repeats * start_j(costs, spell, column)
+        rounds -= spell.repeats * spell.room
+    return chosen
+
+
+def _reconsider(lengths: "_Lengths", mixer: Mixer, spell: Spell, prices: Vector) -> None:
+    """Look for a better round within this spell's energy and what the others have left over."""
+    before, value = lengths.columns.get(spell), lengths.value
+    turns = spell.repeats * (lengths.length(spell) if mixer.random.random() < 0.5 else spell.room)
+    each_j = lengths.free_j(spell) / max(turns, spell.repeats * spell.room / 4)
+    dear = mixer.network.ceiling / max(mixer.network.wake_j)
+    prices = np.where(each_j < 1.2 * np.array(mixer.network.wake_j), dear, prices)
+    for _ in range(_TRIES):
+        column = mixer.search(prices)
+        if column is None or affordable(column.cost_j, each_j):
+            break
+        prices = np.where(column.cost_j > each_j, 3 * prices + dear / len(prices), prices)
+    lengths.put(spell, column)
+    lengths.solve()
+    if lengths.value < value:
+        lengths.put(spell, before)
+        lengths.solve()
+
+
+def _spread(filling: Filling, cycle: Cycle, budget_j: Vector) -> Filling:
+    """Reorder spells that are alike, so that utility and each mote's wear come evenly over time."""
+    if not filling:
+        return filling
+    loads = np.array(
+        [n * np.append(c.cost_j / np.maximum(budget_j, 1e-9), c.utility) for _, c, n in filling]
+    )
+    loads[:, -1] *= math.sqrt(len(budget_j)) / loads[:, -1].sum() / filling[0][0].repeats
+    fair = loads.sum(axis=0) / len(cycle.spells)
+    waiting: dict[tuple[int, int, int], list[int | None]] = defaultdict(list)
+    places = {entry[0]: place for place, entry in enumerate(filling)}
+    for spell in cycle.spells:
+        waiting[spell.room, spell.repeats, spell.since_muster].append(places.get(spell))
+    ahead, spread = np.zeros(len(fair)), []
+    for spell in cycle.spells:
+        alike = waiting[spell.room, spell.repeats, spell.since_muster]
+        after = [ahead - fair + (0 if place is None else loads[place]) for place in alike]
+        best = int(np.argmin(np.square(after).sum(axis=1)))
+        ahead, place = after[best], alike.pop(best)
+        if place is not None:
+            spread.append((spell, *filling[place][1:]))
+    return spread
+
+
+class _Lengths:
+    """The LP of how long each spell's round can run."""
+
+    def __init__(self, costs: Costs, budget_j: Vector, unit: float) -> None:
+        self.columns: dict[Spell, Column] = {}
+        self.value = 0.0
+        self.prices = np.zeros(len(budget_j))
+        self._costs, self._unit = costs, unit
+        self._left_j = np.maximum(budget_j, 0)  # after the spells' starts
+        self._program = Program()
+        self._pieces: dict[tuple[Spell, Column], list[int]] = {}
+        self._x = np.zeros(0)
+        for left_j in self._left_j:
+            self._program.row({}, most=left_j)
+
+    def put(self, spell: Spell, column: Column | None) -> None:
+        if old := self.columns.pop(spell, None):
+            self._charge(-spell.repeats * start_j(self._costs, spell, old))
+            for piece in self._pieces[spell, old]:
+                self._program.limit_variable(piece, 0, 0)
+        if column is None:
+            return
+        starts_j = spell.repeats * start_j(self._costs, spell, column)
+        if not affordable(starts_j, self._left_j + 1e-9):
+            return
+        self._charge(starts_j)
+        self.columns[spell] = column
+        if (spell, column) not in self._pieces:
+            rows = {int(m): spell.repeats * column.cost_j[m] for m in np.flatnonzero(column.cost_j)}
+            gain = spell.repeats * column.utility / self._unit
+            # Each piece is worth a little less than the last, so equal spells get equal lengths.
+            self._pieces[spell, column] = [
+                self._program.variable(gain * (1 - _PIECE_DISCOUNT * piece), rows=rows)
+                for piece in range(_PIECES)
+            ]
+        for piece in self._pieces[spell, column]:
+            self._program.limit_variable(piece, 0, spell.room / _PIECES)
+
+    def solve(self) -> None:
+        outcome = self._program.solve(presolve="off")
+        assert outcome.x is not None, "running no round is always feasible"
+        self._x, self.value = outcome.x, outcome.value * self._unit
+        self.prices = np.abs(outcome.duals) * self._unit if len(outcome.x) else self.prices
+
+    def length(self, spell: Spell) -> float:
+        column = self.columns.get(spell)
+        return float(self._x[self._pieces[spell, column]].sum()) if column else 0.0
+
+    def worth(self, spell: Spell) -> float:
+        """Per round that the spell has room for."""
+        return (
+            spell in self.columns and self.columns[spell].utility * self.length(spell) / spell.room
+        )
+
+    def free_j(self, spell: Spell) -> Vector:
+        others = ((other, column) for other, column in self.columns.items() if other != spell)
+        return self._left_j - sum(
+            s.repeats * self.length(s) * column.cost_j for s, column in others
+        )
+
+    def whole(self, spells: list[Spell]) -> Filling:
+        self.solve()
+        left_j, length = self._left_j.copy(), {}
+        for spell, column in self.columns.items():
+            length[spell] = math.floor(self.length(spell) + 1e-7)
+            left_j -= spell.repeats * length[spell] * column.cost_j
+        for spell, column in sorted(self.columns.items(), key=lambda item: -item[1].utility):
+            if length[spell] < spell.room and affordable(spell.repeats * column.cost_j, left_j):
+                length[spell] += 1
+                left_j -= spell.repeats * column.cost_j
+        return [
+            (spell, self.columns[spell], length[spell]) for spell in spells if length.get(spell)
+        ]
+
+    def _charge(self, cost_j: Vector) -> None:
+        self._left_j -= cost_j
+        for mote in np.flatnonzero(cost_j).tolist():
+            self._program.limit_row(mote, -math.inf, max(self._left_j[mote], 0))
