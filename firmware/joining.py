@@ -18,7 +18,6 @@ _BURST_MS = (BEACONS + 3) * BEACON_GAP_MS
 _LOST_AFTER = 2  # musters in a row with nothing heard
 _MAX_DOUBT = 4
 _MAX_UNHERALDED = 3
-_PROBE_COST_MS = 400  # a boot, as listening time
 
 
 class Candidate:
@@ -54,11 +53,6 @@ class Joining:
         earned_ms = elapsed_ms * self._node.config["search_ppm"] // 1_000_000
         self.credit_ms = min(self.credit_ms + earned_ms, self._node.config["search_credit_ms"])
 
-    def wait_ms(self) -> int:
-        """How long until the mote can afford its next attempt."""
-        config = self._node.config
-        return int(max(0, -self.credit_ms) * 1_000_000 // config["search_ppm"])
-
     def window(self, muster_s: int) -> "tuple[int, int]":
         """When to start and stop listening for that muster."""
         node = self._node
@@ -85,12 +79,21 @@ class Joining:
             found = self._attach(address, mac, wants, 6)
             if found and node.calendar.next_muster_s(muster_s - 1) == muster_s:
                 return found
-        if self._lost() and Uplink(node, frames.ANYONE, EVERYONE).exchange(frames.ASK, [], [], 3):
+        if self._lost() and Uplink(node, frames.ANYONE, EVERYONE).ask():
             self._found_time()
             return None
-        return self._follow_wave(until_ms, wants)
+        # Asking is cheap enough for every muster; listening is not.
+        wanted_ms = min(until_ms - node.now_ms(), node.config["search_credit_ms"])
+        if self.failures >= _LOST_AFTER and self.credit_ms < wanted_ms:
+            self.silences += 1
+            return None
+        began_ms = node.meter.radio_ms()
+        found = self._follow_wave(until_ms, wants)
+        if found is None:
+            self.credit_ms = max(0, self.credit_ms - (node.meter.radio_ms() - began_ms))
+        return found
 
-    def settle(self, uplink: "Uplink | None", level: int, spent_ms: int) -> None:
+    def settle(self, uplink: "Uplink | None", level: int) -> None:
         """Learn from how a muster went: `uplink` is the parent that served to its end, if any."""
         advised = self._advised()[0]
         self.doubt = max(0, self.doubt - 1)
@@ -102,7 +105,6 @@ class Joining:
             return
         self.failures += 1
         self.parent = NO_PARENT
-        self.credit_ms -= spent_ms + _PROBE_COST_MS
         if self.silences > 2 * _LOST_AFTER and self.silences % 2:
             span_ms = 1000 * self._node.calendar.every_s // 2
             self.shift_ms = int.from_bytes(os.urandom(4), "big") % (2 * span_ms) - span_ms

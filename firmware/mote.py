@@ -11,7 +11,7 @@ from firmware.meter import BOOT, CPU, DEEP, local_us
 from firmware.muster import Muster
 from firmware.node import Node
 from firmware.rounds import Rounds
-from protocol import frames, records
+from protocol import frames, mail, records
 from protocol.calendar import CALENDAR_BYTES
 from protocol.fields import pack_numbers, unpack_numbers
 from protocol.reports import SENDS, Health
@@ -80,9 +80,8 @@ class Mote:
     def _next_activity(self) -> None:
         node, kept = self._node, self._kept
         now_s = node.now_ms() // 1000
-        muster_s = node.calendar.next_muster_s(
-            max(kept["muster_done_s"], now_s - 2 + self._search_wait_ms() // 1000)
-        )
+        after_s = now_s - 2 - max(self._joining.shift_ms, 0) // 1000
+        muster_s = node.calendar.next_muster_s(max(kept["muster_done_s"], after_s))
         listen_ms, until_ms = self._joining.window(muster_s)
         start_ms = self._config["radio_start_ms"]
         survey_s = node.calendar.survey_s
@@ -105,26 +104,20 @@ class Mote:
                 node.backlog.spill(0)  # a roll-back wipes RTC memory
                 self._deep_sleep(1)
 
-    def _search_wait_ms(self) -> int:
-        elapsed_ms = (local_us() - self._kept["earned_us"]) // 1000
-        if elapsed_ms > 10_000:
-            self._joining.earn(elapsed_ms)
-            self._kept["earned_us"] += 1000 * elapsed_ms
-        return self._joining.wait_ms()
-
     def _search(self) -> None:
         """With no idea of the time, listen for one scan, then rest for longer and longer."""
         node, kept = self._node, self._kept
-        self._sleep_until(max(kept["search_at_ms"], node.now_ms() + self._search_wait_ms()))
-        # Asking a gateway is cheap, so it is done even while a scan cannot be afforded.
-        scan_ms = self._config["scan_ms"]
-        self._attend(0, node.now_ms() + (scan_ms if self._joining.credit_ms >= scan_ms else 0))
+        self._sleep_until(kept["search_at_ms"])
+        self._attend(0, node.now_ms() + self._config["scan_ms"])
         rest_ms = min(7000 << min(self._joining.failures, 10), _MAX_SEARCH_REST_MS)
         kept["search_at_ms"] = node.now_ms() + rest_ms
 
     def _attend(self, muster_s: int, until_ms: int) -> None:
         node, kept, joining = self._node, self._kept, self._joining
         battery_mv, cpu_ua = self._check_battery(), self._gauge.current_ua()
+        elapsed_ms = (local_us() - kept["earned_us"]) // 1000
+        joining.earn(elapsed_ms)
+        kept["earned_us"] += 1000 * elapsed_ms
         began_ms = node.meter.radio_ms()
         node.radio.start()
         wants = [node.address] + [entry >> 2 for entry in self._descendants]
@@ -134,9 +127,12 @@ class Mote:
         kept["muster_done_s"] = muster_s if joining.silences or found else 0
         kept["muster_done_s"] = max(kept["muster_done_s"], node.now_ms() // 1000 * node.clock.known)
         if found is None:
-            spent_ms = node.meter.radio_ms() - began_ms
-            kept["search_radio_ms"] += spent_ms
-            joining.settle(None, 0, spent_ms)
+            kept["search_radio_ms"] += node.meter.radio_ms() - began_ms
+            joining.settle(None, 0)
+            # Cut off from the base station, which would do this, a mote must spare its own battery.
+            if joining.failures > 2 and 0 < battery_mv < self._config["frugal_mv"]:
+                node.orders |= mail.REST
+                joining.credit_ms = min(joining.credit_ms, self._config["frugal_credit_ms"])
             return
         uplink, reply = found
         node.open_session()
@@ -147,7 +143,7 @@ class Mote:
         served = muster.run(reply, lambda: self._health(measured, muster.level))
         node.radio.stop()
         kept["muster_radio_ms"] += node.meter.radio_ms() - began_ms
-        joining.settle(uplink if served else None, reply.level, 0)
+        joining.settle(uplink if served else None, reply.level)
         self._descendants = self._recall_descendants(muster.descendants)
         self._rounds.failures = 0
         if node.clock.spread_ppm < 4 * LEARNT_PPM:

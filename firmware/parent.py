@@ -72,7 +72,10 @@ class Parent:
         if child and child.tag == tag and radio.arrived_us < child.answered_us:
             return  # it crossed our answer; answering again would only lengthen the queue
         flags, mail, pending = 0, [], 0
-        if not upload.flags & frames.ASK:
+        if upload.flags & frames.ASK:
+            if upload.parcels and len(self.cargo) < _MAX_CARGO and self._first_sight(tag):
+                self.cargo += upload.parcels
+        else:
             child = self._take(upload, tag)
             if child is None:
                 flags = frames.DECLINED
@@ -115,7 +118,7 @@ class Parent:
                 if len(self.children) >= _MAX_CHILDREN:
                     del self.children[min((c.heard_ms, a) for a, c in self.children.items())[1]]
                 child = self.children[upload.sender] = Child()
-            self._tags = self._tags[1 - _MAX_TAGS :] + [tag]
+            self._first_sight(tag)
             self.cargo += upload.parcels
             child.tag = tag
             child.done = bool(upload.flags & frames.LAST)
@@ -124,6 +127,12 @@ class Parent:
             child.mail = self._hand_out(child) if upload.flags & frames.MUSTER else []
         child.heard_ms = now_ms
         return child
+
+    def _first_sight(self, tag: bytes) -> bool:
+        if tag in self._tags:
+            return False
+        self._tags = self._tags[1 - _MAX_TAGS :] + [tag]
+        return True
 
     def _hand_out(self, child: Child) -> "list[bytes]":
         waiting = []

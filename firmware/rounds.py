@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 _PATIENCE_PER_HOP_MS = 150
 _MAX_PATIENCE_MS = 4000
+_EARNED_MS = 15  # of that allowance, per round
 _GIVE_UP_AFTER = 3  # rounds without an answer
 _RETRY_EVERY = 8  # rounds; by number, so that a cut-off branch tries again all together
 _KEPT_CARGO = 24  # parcels; the motes that sent older ones still have the records
@@ -21,6 +22,7 @@ class Rounds:
     def __init__(self, node: "Node") -> None:
         self.failures = 0
         self._node = node
+        self._allowance_ms = _MAX_PATIENCE_MS  # for waiting in vain, which nothing else would bound
         self._previous: Duty | None = None
         self._arrivals: list[int] = []  # how many children came in this duty's last rounds
         self._given_ms = 0  # the uncertainty of the time that the children were last given
@@ -30,10 +32,14 @@ class Rounds:
         if duty is not self._previous:
             self.failures, self._arrivals = 0, [duty.children]
         retrying = start_s // schedule.period_s % _RETRY_EVERY == 0
-        if self.failures >= _GIVE_UP_AFTER and not retrying:
+        earned_ms = _EARNED_MS + schedule.period_s * LEARNT_PPM // 2000
+        self._allowance_ms = min(self._allowance_ms + earned_ms, _MAX_PATIENCE_MS)
+        thrifty = self._allowance_ms < _PATIENCE_PER_HOP_MS
+        if self.failures >= (1 if thrifty else _GIVE_UP_AFTER) and not retrying:
             return
         send_ms = 1000 * start_s + duty.send_ms
         patience_ms = self._patience_ms(start_s, duty, schedule)
+        arrived = 0
         if duty.children:
             node.wake_radio_at(1000 * start_s + duty.listen_ms - LEAD_MS)
             # Waiting for a child that has stopped coming would hold up every relay above.
@@ -41,13 +47,14 @@ class Rounds:
             arrived = self._collect(duty.children, send_ms, expected, send_ms + patience_ms)
             self._arrivals = self._arrivals[-1:] + [arrived]
         node.wake_radio_at(send_ms)
-
         uplink = Uplink(node, duty.parent, schedule.macs.get(duty.parent, EVERYONE))
         uplink.own_frames = 1 + node.backlog.count_from(start_s)
-        reply = uplink.send(frames.LAST, [], TRIES, send_ms + patience_ms)
+        reply = uplink.send(frames.LAST, [], 3 if thrifty else TRIES, send_ms + patience_ms)
         while reply and uplink.has_more():
             reply = uplink.send(frames.LAST, [])
         self.failures = 0 if reply else self.failures + 1
+        if not reply or arrived < duty.children:
+            self._allowance_ms = max(0, self._allowance_ms - max(0, node.now_ms() - send_ms))
         node.serving = False
         del node.parent.cargo[:-_KEPT_CARGO]
         if reply:
@@ -80,4 +87,4 @@ class Rounds:
             # A new partner may have slept since the last muster.
             patience_ms += (start_s + MUSTER_AHEAD_S) % node.calendar.every_s * LEARNT_PPM // 1000
         self._previous = duty
-        return min(patience_ms, _MAX_PATIENCE_MS, 250 * schedule.period_s)
+        return min(patience_ms, _PATIENCE_PER_HOP_MS + self._allowance_ms, 250 * schedule.period_s)

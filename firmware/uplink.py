@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 TRIES = 8
 _TRIES_ONCE_ARRIVED = 3
+_BOTTLES = 16  # frames
 _MOST_BUSY_MS = 120
 _DECLINED_WAIT_MS = 80
 
@@ -40,13 +41,9 @@ class Uplink:
         node, backlog = self._node, self._node.backlog
         room = frames.UPLOAD_ROOM - 2 * len(wants)
         cargo = fitting(node.parent.cargo, room)
-        own, sent_key = [], backlog.sent_key
-        if self.own_frames > 0:
-            room -= sum(map(len, cargo)) + OVERHEAD_BYTES + reports.RECORDS_HEADER_BYTES
-            after_key, records, sent_key = backlog.unsent(room)
-            if records:
-                own = [node.seal(reports.pack_records(after_key, records))]
-                self.own_frames -= 1
+        room -= sum(map(len, cargo))
+        own, sent_key = self._own(room) if self.own_frames > 0 else ([], backlog.sent_key)
+        self.own_frames -= len(own)
         if len(cargo) < len(node.parent.cargo) or (self.own_frames and sent_key < backlog.last_key):
             flags &= ~frames.LAST
         for _ in range(4):
@@ -61,6 +58,29 @@ class Uplink:
             while node.listen(resume_ms):
                 pass
         return None
+
+    def ask(self) -> bool:
+        """Ask any gateway the time, with the unsent records as a message in a bottle.
+
+        A mote that can be heard but has gone deaf thus still delivers. The records count as sent,
+        and the next acknowledgement shows whether they must go again.
+        """
+        node, backlog = self._node, self._node.backlog
+        for _ in range(_BOTTLES):
+            parcels, sent_key = self._own(frames.UPLOAD_ROOM) if node.trusted else ([], 0)
+            reply = self.exchange(frames.ASK, [], parcels, 3)
+            if parcels:
+                backlog.sent_key = sent_key
+            if reply or not parcels or backlog.sent_key >= backlog.last_key:
+                break
+        return reply is not None
+
+    def _own(self, room: int) -> "tuple[list[bytes], int]":
+        """A parcel of unsent records, if any fit, and the key of the last."""
+        room -= OVERHEAD_BYTES + reports.RECORDS_HEADER_BYTES
+        after_key, records, sent_key = self._node.backlog.unsent(room)
+        parcels = [self._node.seal(reports.pack_records(after_key, records))] if records else []
+        return parcels, sent_key
 
     def exchange(
         self, flags: int, wants: "list[int]", parcels: "list[bytes]", tries: int, until_ms: int = 0

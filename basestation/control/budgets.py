@@ -7,8 +7,7 @@ from basestation.control.memory import Memory
 from protocol import mail
 
 _LEAST_SCALE = 0.9
-_BACKGROUND_MARGIN = 1.2  # of what sleep and musters are planned to take until the end
-_LAST_SHARE = 0.015  # of the battery, which is as fine as the estimate gets
+_MARGIN_SHARE = 0.03  # of the battery
 _WATCH_SHARE = 0.08
 
 
@@ -46,9 +45,12 @@ def orders(memory: Memory, mote: str, number: int) -> int:
     if battery is None or plan is None or plan.policy == "all" or number >= site.rounds:
         return 0
     after = min(number + site.check_in_s // site.period_s, site.rounds)
-    needed_j = _BACKGROUND_MARGIN * plan.background_j.get(mote, 0.0) * (site.rounds - after)
-    spare = (left_at(memory, mote, after).safe_j - needed_j) / battery.energy_j
+    needed_j = plan.background_j.get(mote, 0.0) * (site.rounds - after)
+    left = left_at(memory, mote, after)
+    spare = (left.safe_j - needed_j) / battery.energy_j
     # Without a voltage the estimate is the worst case already, which plans keep to.
     if not memory.ledgers[mote].voltages or spare > _WATCH_SHARE:
         return 0
-    return mail.REPORT | (mail.REST if spare < _LAST_SHARE else 0)
+    # The safe estimate is cautious enough while it is vague, and gets a margin as it sharpens.
+    margin = max(_MARGIN_SHARE - left.sigma_j / battery.energy_j, -_MARGIN_SHARE)
+    return mail.REPORT | (mail.REST if spare < margin else 0)

@@ -78,7 +78,9 @@ class Controller:
             return
         first_round = self._pacer.review(network_s)
         if first_round is not None:
-            self._request = self._replanner.review(first_round) or self._request
+            self._request = (
+                self._replanner.review(first_round, self.mailer.update_bytes()) or self._request
+            )
         elif calendar := self._pacer.post(network_s):
             mail = self.mailer.parcels(network_s)
             for link in self._answering():

@@ -37,12 +37,14 @@ class Intake:
             if not ledger.admit(session, counter):
                 self.repeated += 1
                 return
+            if body[:1] == bytes((reports.RECORDS,)):
+                # Readings prove no check-in: a mote that has gone deaf still sends them.
+                self._records(mote, body, now_s)
+                return
             if not ledger.heard_s or ledger.lost:
                 memory.event(now_s, "joined", mote, "is back" if ledger.lost else "has joined")
             ledger.heard_s, ledger.lost = now_s, False
-            if body[:1] == bytes((reports.RECORDS,)):
-                self._records(mote, body, now_s)
-            elif body[:1] == bytes((reports.HEALTH,)):
+            if body[:1] == bytes((reports.HEALTH,)):
                 ledger.gateway = gateway
                 self._health(mote, reports.Health.from_bytes(body), now_s)
         except Refused:

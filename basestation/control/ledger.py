@@ -12,7 +12,7 @@ _MAX_GAPS = 200
 class Ledger:
     mac: str = ""
     gateway: str = ""  # through which it was last heard
-    heard_s: float = 0.0  # network time; 0 if never
+    heard_s: float = 0.0  # at a muster, in network time; 0 if never
     lost: bool = False
     resting: bool = False  # has it been told to sit out its rounds?
     # [session, highest counter, bits of those seen below it] for the last two sessions.

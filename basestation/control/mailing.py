@@ -1,22 +1,21 @@
 """Writes the mail for a muster: acknowledgements, schedules and updates."""
 
 import zlib
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from basestation.control.budgets import orders
 from basestation.control.memory import Memory
-from basestation.planning.costs import DOCUMENT_BYTES
+from basestation.planning.costs import DOCUMENT_BYTES, UPDATE_CHUNKS
 from basestation.planning.slots import duties, muster_place, route
 from basestation.records import Delivery
 from basestation.sensing.tasks import encode_tasks
 from protocol import host, mail, updates
-from protocol.parcels import MAX_COUNTER, seal_mail
+from protocol.parcels import MAX_COUNTER, OVERHEAD_BYTES, seal_mail
 from protocol.schedule import NO_PARENT, Schedule
 from protocol.timing import MUSTER_AHEAD_S
 
 _MAIL_AHEAD_S = host.POST_AHEAD_S + MUSTER_AHEAD_S - 1  # of the first round that it governs
-_UPDATE_CHUNKS = 25  # per mote and muster
 
 
 class Mailer:
@@ -60,6 +59,11 @@ class Mailer:
         )
         return "applied" if settled else "pending"
 
+    def update_bytes(self) -> float:
+        """Still to be sent, on average per mote."""
+        motes = self._memory.site.field_motes
+        return mail.CHUNK_BYTES * sum(len(self._unsent(mote.id)) for mote in motes) / len(motes)
+
     def write_schedules(self, now_s: float) -> None:
         memory, site = self._memory, self._memory.site
         macs = memory.progress.gateway_macs | {
@@ -97,28 +101,26 @@ class Mailer:
         """By gateway. Where a mailbox cannot hold it all, acknowledgements go first."""
         memory = self._memory
         by_gateway: dict[str, list[bytes]] = defaultdict(list)
-        room: dict[str, int] = defaultdict(lambda: host.MAILBOX_BYTES)
+        used: Counter[str] = Counter()
         motes = [m.id for m in memory.site.field_motes if m.id not in memory.site.revoked]
         motes = [mote for mote in motes if memory.ledgers[mote].health and self._session]
         tree = memory.plans[-1].muster_parents if memory.plans else {}
         overdue_s = now_s - memory.site.check_in_s - 60
         # Branch by branch, so that few relays have to stay awake for one muster's documents.
         motes.sort(key=lambda mote: (memory.ledgers[mote].heard_s < overdue_s, route(tree, mote)))
-        for write in (self._acknowledgement, self._schedule, self._update):
-            if write == self._schedule:
-                room = defaultdict(
-                    lambda: DOCUMENT_BYTES,
-                    {g: min(left, DOCUMENT_BYTES) for g, left in room.items()},
-                )
+        for write, most in (
+            (self._acknowledgement, host.MAILBOX_BYTES),
+            (self._schedule, DOCUMENT_BYTES),
+            (self._update, UPDATE_CHUNKS * host.POST_ROOM),
+        ):
+            limit = {g: min(used[g] + most, host.MAILBOX_BYTES) for g in memory.site.gateways}
             for mote in motes:
-                ledger, bodies = memory.ledgers[mote], list(write(mote, now_s))
-                size = sum(len(body) + 17 for body in bodies)
-                if (
-                    size <= room[ledger.gateway]
-                    and self._counters[mote] + len(bodies) <= MAX_COUNTER
-                ):
-                    room[ledger.gateway] -= size
-                    by_gateway[ledger.gateway] += [self._seal(mote, body) for body in bodies]
+                gateway, bodies = memory.ledgers[mote].gateway, list(write(mote, now_s))
+                size = sum(len(body) + OVERHEAD_BYTES for body in bodies)
+                fits = used[gateway] + size <= limit.get(gateway, 0)
+                if fits and self._counters[mote] + len(bodies) <= MAX_COUNTER:
+                    used[gateway] += size
+                    by_gateway[gateway] += [self._seal(mote, body) for body in bodies]
         if max(self._counters.values(), default=0) > MAX_COUNTER // 2:
             self.propose_session(now_s)
         return by_gateway
@@ -160,8 +162,15 @@ class Mailer:
         if health["update_state"] == updates.ON_TRIAL:
             # The new code has reported, which is all that its trial asks.
             yield mail.pack_chunk(mail.UPDATE, health["running_version"], b"", 0)
-        elif self.update_state(mote) == "pending" and not ledger.lost:
+        elif not (ledger.lost or ledger.resting):
             version = updates.bundle_version(self.update)
-            start = health["update_bytes"] if health["update_version"] == version else 0
-            for offset in range(start, len(self.update), mail.CHUNK_BYTES)[:_UPDATE_CHUNKS]:
+            for offset in self._unsent(mote)[:UPDATE_CHUNKS]:
                 yield mail.pack_chunk(mail.UPDATE, version, self.update, offset)
+
+    def _unsent(self, mote: str) -> range:
+        """The offsets of the update's chunks that a mote lacks."""
+        health = self._memory.ledgers[mote].health
+        if self.update_state(mote) != "pending" or health["update_state"] == updates.ON_TRIAL:
+            return range(0)
+        begun = health["update_version"] == updates.bundle_version(self.update)
+        return range(health["update_bytes"] if begun else 0, len(self.update), mail.CHUNK_BYTES)

@@ -5,10 +5,10 @@ gets only so many in a row.
 """
 
 import math
+from collections import Counter
 
 from basestation.control.mailing import Mailer
 from basestation.control.memory import Memory
-from basestation.planning.costs import RUSHES_PER_PLAN
 from basestation.site.topology import hops
 from protocol.calendar import Calendar
 from protocol.host import POST_AHEAD_S
@@ -20,6 +20,8 @@ _LOST_AFTER_MUSTERS = 3
 _AHEAD_WHEN_SPED_UP = 10
 _OPEN_HOUSE_MUSTERS = 120  # or a few, and as many more as take 1 % of the smallest battery
 _MUSTER_J = 1.0  # roughly
+_MOST_SURVEYS = 3
+_SURVEY_GAP_S = 150  # two more musters, for its results to arrive
 _RUSHES_WITHOUT_PROGRESS = 4
 _BACKLOG_OVER_USUAL = 40  # records
 
@@ -39,7 +41,8 @@ class Pacer:
         self._news: object = None
         self._greeted: set[str] = set()
         self._mark: object = None
-        self._surveyed: set[str] = set()
+        self._surveys: Counter[str] = Counter()  # called for each mote
+        self._pending = 0  # schedules, at the last muster
 
     @property
     def deadline_s(self) -> float:
@@ -115,7 +118,7 @@ class Pacer:
         smallest_j = min(
             (m.battery.energy_j for m in site.field_motes if m.battery), default=math.inf
         )
-        musters = min(_OPEN_HOUSE_MUSTERS, RUSHES_PER_PLAN + 0.01 * smallest_j / _MUSTER_J)
+        musters = min(_OPEN_HOUSE_MUSTERS, _RUSHES_WITHOUT_PROGRESS + 0.01 * smallest_j / _MUSTER_J)
         if self._muster_s > memory.time.start_s + musters * max(memory.progress.rush_s, 60):
             return False
         if not memory.plans:
@@ -128,11 +131,15 @@ class Pacer:
     def _call_survey(self) -> bool:
         memory = self._memory
         joined = {mote.id for mote in memory.site.field_motes if memory.ledgers[mote.id].health}
-        unknown = joined - memory.links.surveys.keys() - self._surveyed
+        unknown = [
+            m for m in joined - memory.links.surveys.keys() if self._surveys[m] < _MOST_SURVEYS
+        ]
         # Wait a muster or two, for stragglers and for clocks to settle.
         if memory.site.links_measured or not unknown or self._muster_s < memory.time.start_s - 100:
             return False
-        self._surveyed |= unknown
+        if self._muster_s < memory.progress.survey_s + _SURVEY_GAP_S:
+            return True
+        self._surveys.update(unknown)
         memory.progress.survey_s = self._muster_s + _BUSY_S
         memory.changed.add("progress")
         return True
@@ -156,7 +163,7 @@ class Pacer:
             for ledger in present.values()
             if ledger.health["backlog"]
             > (0 if finished else _BACKLOG_OVER_USUAL + site.check_in_s // site.period_s)
-            or (finished and ledger.heard_s > ledger.health["second"] + _BUSY_S and ledger.beyond)
+            or (finished and ledger.beyond)
         ]
         updating = [
             (
@@ -182,7 +189,12 @@ class Pacer:
         news = (memory.plans[-1].first_round if memory.plans else -1, len(memory.links.surveys))
         if news != self._news or not unplanned <= self._greeted:
             self._news, self._greeted, self._rushes = news, self._greeted | unplanned, 0
+        if len(pending) < self._pending - 2:
+            self._rushes = 0
+        self._pending = len(pending)
         if (memory.site.links_measured or not unplanned) and len(pending) <= len(present) // 20:
             return False  # the few that are left can wait for a regular muster
         self._rushes += 1
-        return bool(pending or unplanned) and not finished and self._rushes <= RUSHES_PER_PLAN
+        return (
+            bool(pending or unplanned) and not finished and self._rushes <= _RUSHES_WITHOUT_PROGRESS
+        )

@@ -10,6 +10,8 @@ from basestation.site.model import Mote, Site
 from protocol.schedule import NO_PARENT
 
 MAX_SCAN_MS = 122_000
+_SEARCH_SHARE = 0.15  # of the battery, over the lifetime
+_FRUGAL_SHARE = 0.25  # of the battery; with less, a mote that is cut off stops sampling
 
 
 def network_config(site: Site, mote_id: str, keyring: Keyring) -> dict[str, Any]:
@@ -36,6 +38,7 @@ def network_config(site: Site, mote_id: str, keyring: Keyring) -> dict[str, Any]
         "deep_sleep_from_ms": round(1000 * board.boot_mc / saved_ma),
         "floor_mv": round(1000 * battery.floor_v) if battery else 0,
         "resume_mv": round(1000 * battery.resume_v) if battery else 0,
+        "frugal_mv": round(1000 * battery.volts_at(_FRUGAL_SHARE)) if battery else 0,
         "maintenance_pin": board.pins.get("maintenance"),
         "first_parent": _first_parent(site, mote_id, keyring),
         **_search_allowance(site, mote),
@@ -58,12 +61,18 @@ def _search_allowance(site: Site, mote: Mote) -> dict[str, int]:
     # Awake motes beacon once a round, so a scan of one period hears any that is near.
     scan_ms = min(1000 * site.period_s + 2000, MAX_SCAN_MS)
     if mote.battery is None:
-        return {"scan_ms": scan_ms, "search_ppm": 1_000_000, "search_credit_ms": scan_ms}
+        return {
+            "scan_ms": scan_ms,
+            "search_ppm": 1_000_000,
+            "search_credit_ms": scan_ms,
+            "frugal_credit_ms": scan_ms,
+        }
     listen_ms = 1e6 * mote.battery.capacity_c / mote.board.listen_ma  # the whole battery
-    sleep_share = mote.board.deep_sleep_ma * site.lifetime_s / (1000 * mote.battery.capacity_c)
-    share = max(0.5 - sleep_share, 0.05)
     return {
         "scan_ms": round(min(scan_ms, 0.15 * listen_ms)),
-        "search_ppm": max(1, min(round(1000 * share * listen_ms / site.lifetime_s), 1_000_000)),
+        "search_ppm": max(
+            1, min(round(1000 * _SEARCH_SHARE * listen_ms / site.lifetime_s), 1_000_000)
+        ),
         "search_credit_ms": round(min(max(scan_ms, 0.05 * listen_ms), 0.15 * listen_ms)),
+        "frugal_credit_ms": round(0.01 * listen_ms),
     }

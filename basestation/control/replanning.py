@@ -14,6 +14,7 @@ _CAUTION = 2.0  # standard deviations of a battery's estimate that are left unpl
 _RESERVE = 0.04  # of the rest, for errors in the costs
 _MOST_SHORTFALL = 0.3  # of a mote's work; resting for more would leave a hole at the end
 _WORTH_ASKING = 0.04  # of the remaining value
+_LEAST_UPDATE_BYTES = 2000
 _SETTLING_ROUNDS = 15
 _SCHEDULES_PER_MUSTER = 13
 _LOOKS = 4  # at most this many unforced replans in a lifetime, or one a week if that is more
@@ -56,9 +57,10 @@ class Replanner:
         self._failed_for = ""
         self._weighed: set[str] = set()  # motes whose coming or going was not worth a new plan
         self._links: Links | None = None  # that the plan in force was made with
+        self._update_bytes = 0.0  # that it has paid for
         self.digest = site_digest(memory.site)
 
-    def review(self, first_round: int) -> Request | None:
+    def review(self, first_round: int, update_bytes: float) -> Request | None:
         """A request for a plan from `first_round` on, if there is cause for one."""
         memory, site = self._memory, self._memory.site
         if self._asked or first_round >= site.rounds:
@@ -82,16 +84,16 @@ class Replanner:
             self._failed_for == self.digest and first_round < self._looked_round + 60
         ):
             return None
-        settled = bool(memory.plans) and memory.progress.plan_for == self.digest and first_round > 0
-        if settled:
+        muster_rounds = site.check_in_s // site.period_s
+        if memory.progress.plan_for == self.digest and first_round >= muster_rounds:
             # Regular musters carry a large site's schedules far more cheaply than extra ones do.
-            first_round += len(present) // _SCHEDULES_PER_MUSTER * site.check_in_s // site.period_s
+            first_round += len(present) // _SCHEDULES_PER_MUSTER * muster_rounds
         if first_round >= site.rounds:
             return None
         left = {mote: left_at(memory, mote, first_round) for mote in present}
         budget_j = {mote: self._budget_j(mote, its) for mote, its in left.items()}
         request = Request(
-            site, self._policy, first_round, links, budget_j, absent, not memory.plans
+            site, self._policy, first_round, links, budget_j, absent, update_bytes, not memory.plans
         )
         cause = self._cause(request, present)
         return self._ask(request, *cause) if cause else None
@@ -115,6 +117,7 @@ class Replanner:
         memory.progress.plan_for = self.digest
         memory.changed |= {"plans", "progress"}
         self._links, self._weighed = request.links, set()
+        self._update_bytes = request.update_bytes
         memory.event(now_s, "planned", None, f"from round {plan.first_round}, because {reason}")
         for warning in plan.warnings:
             memory.event(now_s, "warning", None, warning)
@@ -170,6 +173,9 @@ class Replanner:
             and site.links_measured
         ):
             return None
+        self._update_bytes = min(self._update_bytes, request.update_bytes)
+        if request.update_bytes > self._update_bytes + _LEAST_UPDATE_BYTES:
+            return "an update has to be paid for", True
         rounds = [plan.rounds[index] for index in plan.counts(first)]
         working = {mote for round_ in rounds for mote in round_.parents}
         overdue = memory.round_at(memory.time.network_s) * site.period_s >= 2 * site.check_in_s

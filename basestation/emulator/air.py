@@ -43,11 +43,11 @@ class Air:
             return False
         if receiver.channel != sender.channel or not receiver.hears_since(start_us):
             return False
-        return not any(
-            other != sender.id and (other == receiver.id or self.delivery(other, receiver.id))
-            for other_start_us, other_end_us, other in self.busy
-            if other_end_us > start_us and other_start_us < end_us
-        )
+        for other_start_us, other_end_us, other in self.busy:
+            overlaps = other_end_us > start_us and other_start_us < end_us and other != sender.id
+            if overlaps and (other == receiver.id or self.delivery(other, receiver.id)):
+                return False
+        return True
 
 
 class Radio:

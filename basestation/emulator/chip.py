@@ -3,15 +3,12 @@
 import math
 from collections import deque
 from collections.abc import Callable, Mapping
-from functools import partial
 from random import Random
-
-from greenlet import greenlet
 
 from basestation.emulator import supply
 from basestation.emulator.conditions import LIGHT_WAKE_US, TICK_US, Conditions
 from basestation.emulator.flash import BLOCK_BYTES, Flash
-from basestation.emulator.scheduler import FOR_EVER, Scheduler
+from basestation.emulator.scheduler import FOR_EVER, Scheduler, Sleeper
 from basestation.emulator.uart import Uart
 from basestation.flashing.image import FILESYSTEM_OFFSET
 from basestation.site.model import Battery, Board
@@ -69,8 +66,7 @@ class Chip:
         self._polling = False
         self._closing = False
         self._pending: BaseException | None = None
-        self._wait = 0  # numbers the waits, so that a superseded wake-up is ignored
-        self._greenlet = greenlet(self._live)
+        self._sleeper = Sleeper(self._live)
 
     # From outside.
 
@@ -81,13 +77,13 @@ class Chip:
 
     def interrupt(self, event: BaseException) -> None:
         self._pending = event
-        self._wake_at(max(self.now_us, self.scheduler.now_us))
+        self.scheduler.wake(self._sleeper, max(self.now_us, self.scheduler.now_us))
 
     def notify(self) -> None:
         """Input has arrived; a program that is waiting for some sees it at the next tick."""
         if self._polling:
             self._polling = False
-            self._wake_at(self._next_tick_us(self.scheduler.now_us))
+            self.scheduler.wake(self._sleeper, self._next_tick_us(self.scheduler.now_us))
 
     def settle(self) -> None:
         """Bring the accounts up to the world's time."""
@@ -95,8 +91,8 @@ class Chip:
 
     def close(self) -> None:
         self._closing = True
-        if self._greenlet:
-            self._greenlet.throw(Halt(PWRON_RESET))
+        if self._sleeper.greenlet:
+            self._sleeper.greenlet.throw(Halt(PWRON_RESET))
 
     # From the program.
 
@@ -112,7 +108,7 @@ class Chip:
     def wait(self, until_us: int) -> None:
         if not self.running:  # `finally` blocks run as a Halt unwinds, and must do nothing
             raise Halt(0)
-        self._suspend(min(until_us, self.watchdog_at_us))
+        self._suspend(until_us if until_us < self.watchdog_at_us else self.watchdog_at_us)
         if self.now_us >= self.watchdog_at_us:
             self.halt(Halt(WDT_RESET))
 
@@ -209,7 +205,7 @@ class Chip:
         if until_us <= scheduler.horizon_us and not (queue and queue[0][0] <= until_us):
             scheduler.now_us = self.now_us = until_us  # nothing else happens before then
             return
-        self._wake_at(until_us)
+        scheduler.wake(self._sleeper, until_us)
         scheduler.driver.switch()
         if scheduler.now_us > self.now_us:
             self.now_us = scheduler.now_us
@@ -218,15 +214,6 @@ class Chip:
             if isinstance(event, Halt):
                 self.halt(event)
             raise event
-
-    def _wake_at(self, time_us: int) -> None:
-        self._wait += 1
-        if time_us < FOR_EVER:
-            self.scheduler.at(time_us, partial(self._resume, self._wait))
-
-    def _resume(self, wait: int) -> None:
-        if wait == self._wait:
-            self._greenlet.switch()
 
     def _next_tick_us(self, time_us: int) -> int:
         return time_us + (self._tick_phase_us - time_us) % TICK_US

@@ -22,8 +22,8 @@ from protocol.reports import RECORDS_HEADER_BYTES
 
 ATTEMPTS = 5  # that the radio makes of one send
 ACK_MS = 0.314
-RUSHES_PER_PLAN = 4  # the most extra musters that the controller calls to deliver one
 DOCUMENT_BYTES = 2500  # per gateway and muster; more would crowd the wave off the air
+UPDATE_CHUNKS = 25  # per gateway and muster; they mostly follow one path, so more fit
 WORST_CURRENT = 1.15  # a first plan survives a board and a battery this far from nominal
 WORST_CAPACITY = 0.90
 _PARENTS_CONSIDERED = 10
@@ -38,10 +38,11 @@ _GATHER_MS = 200.0  # listening for the children's reports
 _CROWDING_MS = 3.5  # of waiting for the air in a muster, per neighbour
 _MUSTER_FRAMES_EACH = 0.35  # health reports and acknowledgements, per mote served
 _GUARD_EXTRA_PPM = 50  # for daily swings, and the odd muster that has to be searched for
-_SCHEDULE_BYTES = 400  # compressed, of a mote that is often awake
-_MAIL_SLOWDOWN = 3  # full frames, which several hops are passing on at once
+_SCHEDULE_BYTES = 200  # compressed, of a mote that is often awake
+_CHUNK_MS = 130.0  # to fetch one and hand it on, while other hops do the same
+_QUEUED_CHUNKS = 3
 _FORMING_MUSTERS = 7
-_FORMING_LISTEN_S = 8  # for the first muster, and with clocks whose rate is not yet learnt
+_FORMING_LISTEN_S = 3  # for the first muster, and with clocks whose rate is not yet learnt
 
 
 def volts(mote: Mote) -> float:
@@ -144,23 +145,15 @@ class Costs:
             _FORMING_MUSTERS * self._muster_j + _FORMING_LISTEN_S * np.array(self._listen_w)
         )
 
-    def delivery_j(self, size: float = _SCHEDULE_BYTES) -> Vector:
-        """Sending every mote a document of this size, and the extra musters that it takes.
+    def delivery_j(self) -> Vector:
+        """Sending every mote a new schedule, with one extra muster for stragglers."""
+        return np.asarray(self._mail_j(_SCHEDULE_BYTES) + self._muster_j)
 
-        A gateway's whole branch stays awake while the branch's mail passes through.
-        """
-        tree, served = self.muster_tree, self._served()
-        chunks = math.ceil(size / mail.CHUNK_BYTES)
-        waiting_j = np.zeros(len(self.motes))
-        for mote in tree:
-            head = mote
-            while tree[head] in tree:
-                head = tree[head]
-            talk = self._exchange(self.motes[head].id, self.motes[tree[head]].id)
-            passing_s = chunks * served[head] * _MAIL_SLOWDOWN * talk.child_ms / 1000
-            waiting_j[mote] = passing_s * self._listen_w[mote]
-        musters = 1 + len(tree) * chunks * (mail.CHUNK_BYTES + 30) / DOCUMENT_BYTES
-        return np.asarray(waiting_j + musters * self._muster_j)
+    def update_j(self, size: float) -> Vector:
+        """Sending every mote this many bytes of an update, in the extra musters that it takes."""
+        musters = len(self.muster_tree) * size / (UPDATE_CHUNKS * mail.CHUNK_BYTES)
+        between_j = [self._sleep_j(mote, 60 / self.site.period_s) for mote in self.motes]
+        return np.asarray(self._mail_j(size) + musters * (self._muster_j + between_j))
 
     def resume_j(self, asleep_rounds: float, parents: Tree) -> Vector:
         """The cost of a round after a longer sleep than one period, beyond the round's own."""
@@ -184,6 +177,14 @@ class Costs:
             count = math.ceil(size / (frames.UPLOAD_ROOM * 0.85))
             slots[name] = round(count * talk.parent_ms + 0.008 * size * talk.child_attempts)
         return slots
+
+    def _mail_j(self, size: float) -> Vector:
+        """A mote stays awake while the chunks for itself and its branch pass through."""
+        chunks, cost = math.ceil(size / mail.CHUNK_BYTES), np.zeros(len(self.motes))
+        for mote, served in self._served().items():
+            passed = chunks * served + min(chunks, _QUEUED_CHUNKS) * _QUEUED_CHUNKS
+            cost[mote] = passed * _CHUNK_MS * self._listen_w[mote] / 1000
+        return cost
 
     def _guard_ms(self) -> Vector:
         """The mean wait for the time before a regular muster, which a herald cuts short."""

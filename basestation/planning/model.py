@@ -23,6 +23,7 @@ class Request:
     # What each mote may still spend, in the profile's nominal joules, margins already taken off.
     budget_j: Mapping[str, float] | None = None
     absent: frozenset[str] = frozenset()  # dead, lost or not joined: neither senses nor relays
+    update_bytes: float = 0.0  # of an update still to be sent, on average per mote
     bounded: bool = True  # is an upper bound wanted?
 
 

@@ -49,6 +49,7 @@ class _Draft:
         self.warnings: list[str] = []
         self.stretches: list[tuple[Column, int, int, int]] = []  # with offset, count and stride
         self.extra_j = self.rounds * costs.background_j() + costs.delivery_j()
+        self.extra_j += costs.update_j(request.update_bytes)
         given = request.budget_j or {}
         if request.budget_j is None:
             self.extra_j += costs.forming_j()

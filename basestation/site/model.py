@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -46,6 +47,12 @@ class Battery:
     @property
     def energy_j(self) -> float:
         return self.capacity_c * self.nominal_v
+
+    def volts_at(self, share: float) -> float:
+        (low, low_v), (high, high_v) = next(
+            pair for pair in pairwise(self.curve) if pair[1][0] >= share
+        )
+        return low_v + (high_v - low_v) * (share - low) / (high - low)
 
 
 @dataclass(frozen=True)
