@@ -1,6 +1,5 @@
 """Beyond the paper: column generation for many sets, and branch and bound for one."""
 
-import itertools
 import math
 import time
 from collections.abc import Mapping
@@ -8,10 +7,9 @@ from functools import cache
 
 import numpy as np
 
-from basestation.selection import paper
-from basestation.selection.flows import FlowProgram, Graph, Sets, lifetime
+from basestation.selection import facilities, paper
+from basestation.selection.flows import Choice, FlowProgram, Graph, Sets, lifetime
 from basestation.selection.paper import Answer
-from basestation.selection.program import Program, Vector
 from basestation.selection.utilities import Distance
 
 _SLACK = 1 + 1e-8
@@ -130,85 +128,17 @@ def by_amount(graph: Graph, deadline: float) -> Answer | None:
     return sets, max(best, bound)
 
 
-def cover(
-    graph: Graph, utility: Distance, amount: float, radius: float, deadline: float
-) -> tuple[frozenset[str], float]:
-    """A set that can send `amount` and is within `radius` of every target, if one is found."""
-    program, member = _choosing(graph, amount)
-    for near in (_costs(graph, utility) <= radius).T:
-        program.row(dict.fromkeys(itertools.compress(member.values(), near), 1), least=1)
-    return _chosen(program, member, deadline)
-
-
 def _best_for(graph: Graph, amount: float, deadline: float) -> tuple[frozenset[str], float] | None:
     """The best set that can send `amount`, and a bound on the utility of any that can."""
     utility, everything = graph.utility, graph.utility(set(graph.sensors))
     if isinstance(utility, Distance):
-        search = _least_sum if utility.penalty == "sum" else _least_maximum
+        search = facilities.least_sum if utility.penalty == "sum" else facilities.least_maximum
         nodes, penalty = search(graph, utility, amount, deadline)
         return nodes, 1 / max(penalty, 1 / everything)
-    program, member = _choosing(graph, amount)
-    terms = utility.formulate(program, member)
+    program = Choice(graph, amount)
+    terms = utility.formulate(program, program.member)
     if terms is None:
         return None
     program.set_gains({variable: gain / everything for variable, gain in terms.items()})
-    nodes, bound = _chosen(program, member, deadline)
+    nodes, bound = program.best(deadline)
     return nodes, min(bound, 1) * everything
-
-
-def _least_sum(
-    graph: Graph, utility: Distance, amount: float, deadline: float
-) -> tuple[frozenset[str], float]:
-    """Each target climbs through its distinct distances until a chosen node is that near."""
-    program, member = _choosing(graph, amount)
-    costs, least = _costs(graph, utility), 0.0
-    scale = max(costs[np.isfinite(costs)].mean(), 1e-300)
-    for column in costs.T:
-        levels = np.unique(column[np.isfinite(column)]).tolist()
-        least += levels[0]
-        beyond: dict[int, float] = {}
-        for level, following in zip(levels, [*levels[1:], None], strict=True):
-            terms = dict.fromkeys(itertools.compress(member.values(), column == level), 1.0)
-            step = (
-                {} if following is None else {program.variable((level - following) / scale, 1): 1.0}
-            )
-            program.row(terms | step | dict.fromkeys(beyond, -1.0), least=0 if beyond else 1)
-            beyond = step
-    nodes, bound = _chosen(program, member, deadline)
-    return nodes, least - bound * scale
-
-
-def _least_maximum(
-    graph: Graph, utility: Distance, amount: float, deadline: float
-) -> tuple[frozenset[str], float]:
-    costs = _costs(graph, utility)
-    radii = np.unique(costs[np.isfinite(costs) & (costs >= costs.min(axis=0).max())])
-    nodes: frozenset[str] = frozenset()
-    low, high = 0, len(radii)
-    while low < high:
-        middle = (low + high) // 2
-        found, bound = cover(graph, utility, amount, radii[middle], deadline)
-        if found:
-            nodes, high = found, middle
-        elif bound == -math.inf:
-            low = middle + 1
-        else:
-            break
-    return nodes, float(radii[low]) if low < len(radii) else math.inf
-
-
-def _costs(graph: Graph, utility: Distance) -> Vector:
-    return utility.costs[[utility.nodes.index(node) for node in graph.sensors]]
-
-
-def _choosing(graph: Graph, amount: float) -> tuple[Program, dict[str, int]]:
-    program = FlowProgram(graph, amount)
-    return program, {n: program.variable(0, 1, True, program.sending({n})) for n in graph.sensors}
-
-
-def _chosen(
-    program: Program, member: dict[str, int], deadline: float
-) -> tuple[frozenset[str], float]:
-    outcome = program.solve(deadline - time.monotonic())
-    x = outcome.x
-    return frozenset(n for n, v in member.items() if x is not None and x[v] > 0.5), outcome.bound

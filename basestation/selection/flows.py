@@ -10,6 +10,7 @@ from basestation.selection.problem import Link, Problem
 from basestation.selection.program import Program, Vector
 
 Sets = list[tuple[frozenset[str], float]]
+Flows = dict[tuple[str, str], float]
 
 
 class Graph:
@@ -89,7 +90,7 @@ class FlowProgram(Program):
             rows |= {self._balance[node]: 1.0} | self._spending(node, self.graph.sense[node])
         return rows
 
-    def flows(self, x: Vector) -> dict[tuple[str, str], float]:
+    def flows(self, x: Vector) -> Flows:
         used = zip(self.graph.links, x.tolist(), strict=False)
         return {(link.sender, link.receiver): flow * self.unit for link, flow in used if flow > 0}
 
@@ -106,7 +107,23 @@ class FlowProgram(Program):
         return {self.energy_rows[node]: cost * self.unit / self.graph.energy[node]} if cost else {}
 
 
-def route(graph: Graph, sets: Sets) -> tuple[float, dict[tuple[str, str], float]]:
+class Choice(FlowProgram):
+    """Picks one set that can send `amount`: `member` has a 0/1 variable for each sensor."""
+
+    def __init__(self, graph: Graph, amount: float) -> None:
+        super().__init__(graph, amount)
+        self.member = {n: self.variable(0, 1, True, self.sending({n})) for n in graph.sensors}
+
+    def chosen(self, x: Vector | None) -> frozenset[str]:
+        return frozenset(n for n, v in self.member.items() if x is not None and x[v] > 0.5)
+
+    def best(self, deadline: float) -> tuple[frozenset[str], float]:
+        """The best set found, and a bound on the gain of any."""
+        outcome = self.solve_by(deadline)
+        return self.chosen(outcome.x), outcome.bound
+
+
+def route(graph: Graph, sets: Sets) -> tuple[float, Flows]:
     """The lifetime LP: how many times over these amounts could be sent, and the flows that do it."""
     load: dict[str, float] = defaultdict(float)
     for nodes, amount in sets:

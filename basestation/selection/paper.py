@@ -3,6 +3,7 @@
 import itertools
 import math
 import time
+from collections.abc import Mapping
 
 from basestation.errors import InputError
 from basestation.selection.flows import FlowProgram, Graph, Sets, lifetime
@@ -23,7 +24,7 @@ def over_sets(
         s: program.variable(u / scale, integral=integral, rows=program.sending(s))
         for s, u in worth.items()
     }
-    outcome = program.solve(deadline - time.monotonic())
+    outcome = program.solve_by(deadline)
     sets = (
         [] if outcome.x is None else [(s, outcome.x[v] * program.unit) for s, v in amounts.items()]
     )
@@ -73,17 +74,20 @@ def set_weighted_lp(graph: Graph, integral: bool, deadline: float) -> Answer:
             for node in sorted(nodes):
                 program.row({wholes[-1][1]: 1, sent[node]: -1}, most=0)
     solver = "ipm" if len(sent) > 300 and not integral else "choose"
-    outcome = program.solve(deadline - time.monotonic(), solver=solver)
+    outcome = program.solve_by(deadline, solver=solver)
     level: dict[str, float] = {}
     for nodes, whole in wholes if outcome.x is not None else ():
         assert outcome.x is not None
         for node in nodes:
-            level[node] = max(
-                level.get(node, 0.0), float(f"{outcome.x[whole] * program.unit:.12g}")
-            )
-    steps = itertools.pairwise([0.0, *sorted({amount for amount in level.values() if amount > 0})])
-    sets = [(frozenset(n for n in level if level[n] >= high), high - low) for low, high in steps]
-    return sets, outcome.bound * scale * program.unit
+            level[node] = max(level.get(node, 0.0), outcome.x[whole] * program.unit)
+    return nested(level), outcome.bound * scale * program.unit
+
+
+def nested(sent: Mapping[str, float]) -> Sets:
+    """Lemma 2: the nested sets in which each node sends its amount."""
+    level = {node: float(f"{amount:.12g}") for node, amount in sent.items() if amount > 0}
+    steps = itertools.pairwise([0.0, *sorted(set(level.values()))])
+    return [(frozenset(n for n in level if level[n] >= high), high - low) for low, high in steps]
 
 
 def best_of(
@@ -103,8 +107,8 @@ def best_of(
 
 def threshold_rounding(graph: Graph, integral: bool, deadline: float) -> Answer:
     """Section 4.2."""
-    nested, bound = set_weighted_lp(graph, False, deadline)
-    return best_of(graph, [nodes for nodes, _ in nested], integral, deadline), bound
+    sets, bound = set_weighted_lp(graph, False, deadline)
+    return best_of(graph, [nodes for nodes, _ in sets], integral, deadline), bound
 
 
 def greedy(graph: Graph, integral: bool, deadline: float, adding: bool) -> Answer:

@@ -1,6 +1,7 @@
 """Linear and mixed-integer programs, built row by row and solved by HiGHS. All maximise."""
 
 import math
+import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -73,6 +74,9 @@ class Program:
 
     def limit_row(self, row: int, least: float, most: float) -> None:
         self._highs.changeRowBounds(row, least, most)
+
+    def solve_by(self, deadline: float, **options: Any) -> Outcome:
+        return self.solve(deadline - time.monotonic(), **options)
 
     def solve(self, seconds: float = math.inf, **options: Any) -> Outcome:
         highs = self._highs

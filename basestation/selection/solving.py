@@ -7,9 +7,10 @@ from collections import defaultdict
 
 from basestation.checks import nearest, number
 from basestation.errors import InputError
-from basestation.selection import exact, paper
-from basestation.selection.flows import Graph, Sets, lifetime, route
+from basestation.selection import exact, facilities, paper
+from basestation.selection.flows import Flows, Graph, Sets, lifetime, route
 from basestation.selection.problem import TOLERANCE, Problem, Solution
+from basestation.selection.sifting import sift
 from basestation.selection.utilities import Distance, SetWeighted
 
 MANY_SET_METHODS = ("subset-lp", "singleton-lp", "set-weighted-lp")
@@ -21,6 +22,7 @@ METHODS = (
     "greedy-removal",
     "lifetime-lp",
 )
+_LARGE = 300  # nodes
 _SMALL = 10  # sensors; listing their subsets is quicker than anything cleverer
 
 
@@ -42,7 +44,13 @@ def solve(
     _exclude_infinity(graph, integral)
     if not graph.utility(set(graph.sensors)):
         return Solution(0.0, 0.0, method, [], {})
-    if method == "auto":
+    flows: Flows | None = None
+    bound: float | None
+    large = method == "auto" and not (integral or one_set) and len(graph.nodes) > _LARGE
+    if large and isinstance(graph.utility, SetWeighted):
+        sent, flows, bound = sift(graph, graph.utility, deadline)
+        method, sets = "sifting", paper.nested(sent)
+    elif method == "auto":
         method, (sets, bound) = (
             _one_set(graph, integral, deadline)
             if one_set
@@ -66,7 +74,8 @@ def solve(
         sets, bound = [(everyone, lifetime(graph, everyone, integral))], None
     else:
         sets, bound = paper.greedy(graph, integral, deadline, adding=method == "greedy-addition")
-    sets, flows = _routed(graph, sets, integral)
+    if flows is None:
+        sets, flows = _routed(graph, sets, integral)
     value = math.fsum(graph.utility(nodes) * amount for nodes, amount in sets)
     bound = max(float(bound), value) if bound is not None and math.isfinite(bound) else None
     solution = Solution(value, bound, method, sets, flows, note)
@@ -77,7 +86,7 @@ def solve(
 def _exclude_infinity(graph: Graph, integral: bool) -> None:
     utility = graph.utility
     if isinstance(utility, Distance) and utility(set(graph.sensors)) == math.inf:
-        if not integral or exact.cover(graph, utility, 1.0, 0.0, math.inf)[0]:
+        if not integral or facilities.cover(graph, utility, 1.0, 0.0, math.inf)[0]:
             raise InputError(
                 "a set of penalty 0 can send, so its utility is infinite; set `floor` above 0"
             )
@@ -108,7 +117,7 @@ def _one_set(graph: Graph, integral: bool, deadline: float) -> tuple[str, paper.
     return "branch-and-bound", exact.best_single_set(graph, integral, deadline)
 
 
-def _routed(graph: Graph, sets: Sets, integral: bool) -> tuple[Sets, dict[tuple[str, str], float]]:
+def _routed(graph: Graph, sets: Sets, integral: bool) -> tuple[Sets, Flows]:
     """Drop a solver's dust, and find flows for exactly what is left."""
     most = max((amount for _, amount in sets), default=0.0)
     sets = [

@@ -12,6 +12,7 @@ from basestation import InputError, Link, Node, Problem, load_problem, solve, sp
 from basestation.selection import exact
 from basestation.selection.flows import Graph
 from basestation.selection.problem import problem_from_spec
+from tests.selection.geometric import Geometric
 
 VARIANTS = {
     "ussp": (False, False),
@@ -189,3 +190,15 @@ def test_a_users_function_at_any_scale(energy):
 def test_bad_problems(nodes, link, message):
     with pytest.raises(InputError, match=message):
         solve(Problem("r", nodes, [link], len))
+
+
+@pytest.mark.parametrize(("seed", "sense", "scale"), [(0, 0.5, 1), (1, 30, 1e-9), (2, 0, 1e6)])
+def test_sifting_a_large_network_agrees_with_the_papers_lp(seed, sense, scale):
+    network = Geometric(400, seed, sense)
+    optimum = -scale * linprog(**network.linprog_arguments()).fun
+    network.energy *= scale
+    solution = solve(network.problem())
+    assert (solution.method, solution.optimal) == ("sifting", True)
+    assert solution.value == pytest.approx(optimum, rel=1e-6)
+    hurried = solve(network.problem(), time_limit_s=0)
+    assert 0 < hurried.value < optimum <= hurried.bound and not hurried.optimal
