@@ -14,6 +14,7 @@ from basestation.selection.program import Program, Vector
 _DISCOUNTS = (0.8, 0.3)  # of the LP's prices: what is left over has ever fewer other uses
 _TRIES = 3
 _CLOSE = 0.9995  # to the LP's value
+_SATURATED = 0.997  # allows for the discount on pieces
 _PIECES = 4
 _PIECE_DISCOUNT = 0.002
 
@@ -24,7 +25,8 @@ def fill(
     """Rounds are first chosen as if there were only `share` of the budget."""
     mixer.limit(share * budget_j, cycle.rounds)
     mixer.improve(0)
-    prices, most, busy = mixer.prices, mixer.value, mixer.counts.sum() > 0.9 * cycle.rounds
+    prices, busy = mixer.prices, mixer.counts.sum() > 0.9 * cycle.rounds
+    most = min(mixer.value / share, _SATURATED * mixer.network.ceiling * cycle.rounds)
     lengths = _Lengths(costs, budget_j, mixer.network.ceiling)
     for spell, column in _dive(costs, mixer, cycle, share * budget_j, int(thorough)):
         lengths.put(spell, column)
@@ -32,7 +34,7 @@ def fill(
     # Where spells are cut short anyway, their lengths already use up the batteries.
     for discount in _DISCOUNTS if thorough and busy else ():
         for spell in sorted(cycle.spells, key=lengths.worth):
-            if lengths.value < _CLOSE * most / share:
+            if lengths.value < _CLOSE * most:
                 _reconsider(lengths, mixer, spell, discount * prices)
     return _spread(lengths.whole(cycle.spells), cycle, budget_j)
 

@@ -73,5 +73,9 @@ def start_j(costs: Costs, spell: Spell, column: Column) -> Vector:
     return 0.6 * costs.resume_j(spell.since_muster, column.parents)
 
 
+def value_of(filling: Filling) -> float:
+    return sum(spell.repeats * length * column.utility for spell, column, length in filling)
+
+
 def affordable(cost_j: Vector, budget_j: Vector) -> bool:
     return bool(((cost_j <= budget_j) | (cost_j == 0)).all())

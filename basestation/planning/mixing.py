@@ -77,7 +77,7 @@ class Mixer:
         """Solve, adding rounds that the prices call for until none is found or steps run out."""
         self._solve()
         for _ in range(steps):
-            if self._saturated():
+            if self.saturated():
                 return
             for weight in _SMOOTHING:
                 prices = weight * self._centre + (1 - weight) * self.prices
@@ -92,7 +92,7 @@ class Mixer:
     def shake(self, steps: int) -> None:
         """The search is a heuristic, and finds rounds at nearby prices that it missed at these."""
         start = self.value
-        for step in range(1, 1 if self._saturated() else steps):
+        for step in range(1, 1 if self.saturated() else steps):
             if step % _PATIENCE == 0:
                 if self.value < start * 1.001:
                     return
@@ -108,7 +108,7 @@ class Mixer:
         positive = prices + 1e-9 * self._unit / np.minimum(self._scale_j, 1e6)
         return best_round(self.network, positive, self._least_utility)
 
-    def _saturated(self) -> bool:
+    def saturated(self) -> bool:
         return self.value >= _GOOD_ENOUGH * self._unit * self._rounds
 
     def _profit(self, column: Column) -> float:

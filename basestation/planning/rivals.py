@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from basestation.planning.costs import Costs
-from basestation.planning.layout import Cycle, Filling, affordable, start_j
+from basestation.planning.layout import Cycle, Filling, affordable, start_j, value_of
 from basestation.planning.network import Column, Network, Tree
 from basestation.planning.search import spanning_round
 from basestation.selection.program import Vector
@@ -50,7 +50,7 @@ def greedy(costs: Costs, cycle: Cycle, budget_j: Vector) -> Filling:
     The cut-off paces the batteries, and the best of a range is used, as a careful user would.
     """
     fillings = (_greedy(costs, cycle, budget_j, cut_off) for cut_off in _CUT_OFFS)
-    return max(fillings, key=lambda filling: sum(s.repeats * n * c.utility for s, c, n in filling))
+    return max(fillings, key=value_of)
 
 
 def _greedy(costs: Costs, cycle: Cycle, budget_j: Vector, cut_off: float) -> Filling:
