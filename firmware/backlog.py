@@ -4,7 +4,7 @@ from firmware import storage
 from protocol.parcels import fitting
 from protocol.records import KEY_BYTES, key_of, pack_record, split_records
 
-RTC_SHARE_BYTES = 1270  # flash is written only once this much is waiting, which bounds its wear
+RTC_SHARE_BYTES = 1260  # flash is written only once this much is waiting, which bounds its wear
 _SEGMENT_BYTES = 3800  # within one erase block
 _MAX_SEGMENTS = 250  # half of the smallest filesystem
 _PREFIX = "r"

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _BURST_MS = (BEACONS + 3) * BEACON_GAP_MS
 _LOST_AFTER = 2  # musters in a row with nothing heard
 _MAX_DOUBT = 4
+_SHUNNED_MUSTERS = 16  # on average
 _MAX_UNHERALDED = 3
 
 
@@ -44,6 +45,7 @@ class Joining:
         self.failures = 0  # musters in a row without a parent
         self.doubt = 0  # in the parent that the schedule advises; it fades with each muster
         self.unheralded = 0  # musters in a row before which no gateway was heard
+        self.shunned = NO_PARENT  # heard, but twice no use: it may not hear this mote
         self.shift_ms = 0  # a lost mote listens at other times than it expects a muster
         self.parent = NO_PARENT  # this and the next two: the last parent that served well
         self.parent_level = 0
@@ -97,6 +99,8 @@ class Joining:
         """Learn from how a muster went: `uplink` is the parent that served to its end, if any."""
         advised = self._advised()[0]
         self.doubt = max(0, self.doubt - 1)
+        if self.shunned != NO_PARENT and not os.urandom(1)[0] % _SHUNNED_MUSTERS:
+            self.shunned = NO_PARENT
         if advised != NO_PARENT and (uplink is None or uplink.address != advised):
             self.doubt += 2
         if uplink:
@@ -150,7 +154,7 @@ class Joining:
         node.wake_radio_at(
             self.muster_ms + wanted_level * STEP_MS - LEAD_MS - node.clock.uncertainty_ms()
         )
-        decide_ms = 0
+        decide_ms, blamed = 0, False
         while node.now_ms() < self._give_up_ms(heard):
             frame = node.listen(decide_ms)
             beacon = self._hear(frame) if frame else None
@@ -164,7 +168,10 @@ class Joining:
                     address, heard[address].mac, wants, 5 if heard[address].beacons else 2
                 )
                 if found:
+                    self.shunned = NO_PARENT if address == self.shunned else self.shunned
                     return found
+                if self.failures and heard[address].beacons and not blamed:
+                    self.shunned, blamed = address, True
             step_ms = self.muster_ms + level * STEP_MS
             decide_ms = step_ms + _BURST_MS + (STEP_MS if into_ms >= _BURST_MS else 0)
             if address is not None:
@@ -173,7 +180,7 @@ class Joining:
 
     def _choose(self, heard: "dict[int, Candidate]", level: int, burst_over: bool) -> "int | None":
         wanted, wanted_level, _ = self._wanted()
-        first = heard.get(wanted)
+        first = heard.get(wanted) if wanted != self.shunned else None
         if first and not first.tries and first.level == level and (first.beacons or burst_over):
             return wanted
         if not burst_over or level < wanted_level:
@@ -181,12 +188,12 @@ class Joining:
         # A beacon or two arrive over almost any link; be choosy until that has cost a muster.
         least = max(1, 3 - self.failures)
         ranked = [
-            (candidate.beacons, candidate.rssi, address)
+            (address != self.shunned, candidate.beacons, candidate.rssi, address)
             for address, candidate in heard.items()
             if candidate.level == level and not candidate.tries and candidate.beacons >= least
         ]
         if ranked:
-            return max(ranked)[2]
+            return max(ranked)[3]
         # A parent that misses one of its usual children waits for one more step.
         return wanted if first and first.tries < 2 and 0 <= level - first.level <= 1 else None
 
@@ -261,12 +268,12 @@ class Joining:
         return uplink, reply
 
     def save(self) -> "list[int]":
-        counts = [self.silences, self.failures, self.doubt, self.unheralded]
+        counts = [self.silences, self.failures, self.doubt, self.unheralded, self.shunned]
         parent = [self.parent, self.parent_level, int.from_bytes(self.parent_mac, "big")]
         return [self.credit_ms, self.shift_ms] + counts + parent
 
     def restore(self, saved: "list[int]") -> None:
         self.credit_ms, self.shift_ms = saved[:2]
-        self.silences, self.failures, self.doubt, self.unheralded = saved[2:6]
-        self.parent, self.parent_level = saved[6:8]
-        self.parent_mac = saved[8].to_bytes(6, "big")
+        self.silences, self.failures, self.doubt, self.unheralded, self.shunned = saved[2:7]
+        self.parent, self.parent_level = saved[7:9]
+        self.parent_mac = saved[9].to_bytes(6, "big")

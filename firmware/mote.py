@@ -4,16 +4,14 @@ import gc
 
 import machine
 
-from firmware import session, storage
 from firmware.gauge import Gauge
 from firmware.joining import Joining
-from firmware.meter import BOOT, CPU, DEEP, local_us
+from firmware.meter import local_us
 from firmware.muster import Muster
 from firmware.node import Node
+from firmware.retention import Retention
 from firmware.rounds import Rounds
 from protocol import frames, mail, records
-from protocol.calendar import CALENDAR_BYTES
-from protocol.fields import pack_numbers, unpack_numbers
 from protocol.reports import SENDS, Health
 from protocol.timing import LEARNT_PPM
 
@@ -25,23 +23,6 @@ _BOOT_MARGIN_MS = 80
 _FLAT_SLEEP_MS = 1_800_000
 _ROUNDS_PER_BATTERY_CHECK = 8
 _MAX_SEARCH_REST_MS = 1_800_000
-_MAX_DESCENDANTS = 64
-_MAX_LINKS = 4
-
-# What the mote keeps in RTC memory for itself, in this order. All are integers that start at 0.
-_KEPT = (
-    "asleep_us",  # how long a deep sleep it asked for
-    "boot_us",  # how long the last boot took
-    "boots",
-    "flat",
-    "earned_us",  # the local time up to which search credit has been counted
-    "search_at_ms",
-    "muster_done_s",
-    "survey_done_s",
-    "meter_session",
-    "muster_radio_ms",
-    "search_radio_ms",
-)
 
 
 class Mote:
@@ -51,9 +32,9 @@ class Mote:
         self._joining = Joining(self._node)
         self._rounds = Rounds(self._node)
         self._gauge = Gauge(config)
-        self._kept = dict.fromkeys(_KEPT, 0)
-        self._descendants: list[int] = []  # each: address * 4 + musters since it was served
-        self._restore()
+        self._retention = Retention(self._node, self._joining)
+        self._retention.restore()
+        self._kept = self._retention.kept
 
     def run(self) -> None:
         node = self._node
@@ -120,7 +101,7 @@ class Mote:
         kept["earned_us"] += 1000 * elapsed_ms
         began_ms = node.meter.radio_ms()
         node.radio.start()
-        wants = [node.address] + [entry >> 2 for entry in self._descendants]
+        wants = [node.address] + [entry >> 2 for entry in self._retention.descendants]
         node.parent.cargo = []  # the acknowledgements about to arrive recover these
         found = joining.find(muster_s, until_ms, wants)
         # A mote that has only learnt the time may still be early for the muster.
@@ -137,23 +118,17 @@ class Mote:
         uplink, reply = found
         node.open_session()
         kept["meter_session"] = kept["meter_session"] or node.session.number
-        usual = [entry >> 2 for entry in self._descendants if not entry & 3]
+        usual = [entry >> 2 for entry in self._retention.descendants if not entry & 3]
         muster = Muster(node, uplink, joining.muster_ms, usual)
         measured = {"battery_mv": battery_mv, "cpu_ua": cpu_ua, "parent": uplink.address}
         served = muster.run(reply, lambda: self._health(measured, muster.level))
         node.radio.stop()
         kept["muster_radio_ms"] += node.meter.radio_ms() - began_ms
         joining.settle(uplink if served else None, reply.level)
-        self._descendants = self._recall_descendants(muster.descendants)
+        self._retention.note_descendants(muster.descendants)
         self._rounds.failures = 0
         if node.clock.spread_ppm < 4 * LEARNT_PPM:
             node.session.keep_drift(node.clock.drift_ppm)
-
-    def _recall_descendants(self, served: "set[int]") -> "list[int]":
-        """A descendant that misses a muster or two must still find its mail here afterwards."""
-        missed = [old + 1 for old in self._descendants if old >> 2 not in served and old & 3 < 2]
-        fresh = [address << 2 for address in sorted(served) if address != self._node.address]
-        return (fresh + missed)[:_MAX_DESCENDANTS]
 
     def _survey(self, start_s: int) -> None:
         from firmware.survey import Survey
@@ -187,18 +162,10 @@ class Mote:
             fields.update(more)
         totals = node.task_totals
         tasks = [[totals[at] // 1000, totals[at + 1]] for at in range(0, len(totals), 2)]
-        links = self._links()
+        links = node.parent.busiest_links()
         node.parent.links = {}
         state_ms = [spent_us // 1000 for spent_us in node.meter.state_us]
         return Health(node.radio.own_mac(), fields, state_ms, tasks, links).to_bytes()
-
-    def _links(self) -> "list[list[int]]":
-        busiest = sorted(
-            (-link[0], address, link[1]) for address, link in self._node.parent.links.items()
-        )
-        return [
-            [address, -sends, acknowledged] for sends, address, acknowledged in busiest[:_MAX_LINKS]
-        ]
 
     def _check_battery(self) -> int:
         """Sleep instead of returning if the battery is too low for the radio or for flash."""
@@ -217,7 +184,7 @@ class Mote:
             boot_ms = self._kept["boot_us"] // 1000 or self._config["boot_ms"]
             self._deep_sleep(wake_ms - node.now_ms() - boot_ms - _BOOT_MARGIN_MS)
         if wake_ms - node.now_ms() > 1000:
-            self._save()  # in case the watchdog or a panic ends the next wake
+            self._retention.save()  # in case the watchdog or a panic ends the next wake
         left_ms = wake_ms - node.now_ms()
         if left_ms > 0:
             node.nap(left_ms)
@@ -229,72 +196,5 @@ class Mote:
         node.backlog.spill()
         sleep_ms = max(1, node.clock.sleep_ms(duration_ms - (local_us() - began_us) // 1000))
         self._kept["asleep_us"] = 1000 * sleep_ms
-        self._save()
+        self._retention.save()
         machine.deepsleep(sleep_ms)
-
-    def _save(self) -> None:
-        node = self._node
-        node.backlog.spill()
-        node.meter.enter(CPU)
-        kept, radio = self._kept, node.radio
-        numbers = [kept[name] for name in _KEPT] + node.meter.state_us + node.task_totals
-        numbers += [node.meter.since_us, int(node.trusted), node.round_done_s, node.orders]
-        numbers += [radio.sent_bytes, radio.refused] + radio.sends
-        numbers += node.clock.save() + node.session.save() + self._joining.save()
-        lists = [len(self._descendants)] + self._descendants
-        packed = pack_numbers(lists + [number for link in self._links() for number in link])
-        tail = node.parent.calendar + bytes((len(packed),)) + packed + b"".join(node.backlog.recent)
-        storage.remember(numbers + node.backlog.save(), tail)
-
-    def _restore(self) -> None:
-        node, kept = self._node, self._kept
-        cause = machine.reset_cause()
-        saved = storage.recall()
-        if saved is None:
-            drift_ppm = session.remembered()[1]
-            if drift_ppm is not None:  # loosely: it may date from another season
-                node.clock.drift_ppm, node.clock.spread_ppm = drift_ppm, 5 * LEARNT_PPM
-            kept["earned_us"] = local_us()
-            node.meter.state_us[BOOT] = 1000 * self._config["boot_ms"]
-            node.meter.state_us[CPU] = max(0, local_us() - node.meter.state_us[BOOT])
-            kept["boots"] = 1
-            return
-        numbers, tail = saved
-
-        def take(count: int) -> "list[int]":
-            return [numbers.pop(0) for _ in range(count)]
-
-        kept.update(dict(zip(_KEPT, take(len(_KEPT)))))
-        node.meter.state_us, node.task_totals = take(7), take(len(node.task_totals))
-        saved_us, trusted, node.round_done_s, node.orders = take(4)
-        node.radio.sent_bytes, node.radio.refused = take(2)
-        node.radio.sends, clock, opened = take(3), take(8), take(3)
-        self._joining.restore(take(9))
-        node.set_calendar(tail[:CALENDAR_BYTES])
-        end = CALENDAR_BYTES + 1 + tail[CALENDAR_BYTES]
-        lists = unpack_numbers(tail[CALENDAR_BYTES + 1 : end])
-        self._descendants = lists[1 : 1 + lists[0]]
-        for at in range(1 + lists[0], len(lists), 3):
-            node.parent.links[lists[at]] = lists[at + 1 : at + 3]
-        node.backlog.restore(tail[end:], numbers)
-        kept["boots"] += 1
-
-        away_us = node.meter.since_us - saved_us
-        node.clock.restore(clock)
-        node.trusted = bool(trusted)
-        if cause == machine.DEEPSLEEP_RESET:
-            # Only here is the saved counter sure to be the last one used.
-            node.session.restore(opened)
-            kept["boot_us"] = max(0, away_us - kept["asleep_us"])
-            node.meter.state_us[BOOT] += kept["boot_us"]
-            node.meter.state_us[DEEP] += kept["asleep_us"]
-            node.clock.slept(kept["asleep_us"])
-        elif cause == machine.PWRON_RESET or away_us < 0:
-            # A brown-out: the records are sound, since their CRC is, but the clock is not.
-            node.clock.known = node.trusted = False
-            kept["earned_us"], kept["search_at_ms"], kept["muster_done_s"] = local_us(), 0, 0
-        else:
-            node.clock.slept(away_us)
-            node.clock.uncertainty_us += away_us * abs(node.clock.drift_ppm) // 1_000_000
-            if cause == machine.WDT_RESET and node.trusted:
-                node.note(records.ERROR, b"reset by the watchdog")

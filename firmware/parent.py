@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 _MAX_CHILDREN = 48
 _MAX_TAGS = 64
 _MAX_CARGO = 80  # parcels; a child that finds no room keeps its own
+_LINKS_REPORTED = 4
 _FRESH_S = 3
 _SEND_DELAY_MS = 2  # from reading the clock until the frame has arrived
 
@@ -99,6 +100,11 @@ class Parent:
             link = self.links.setdefault(neighbour, [0, 0])
             link[0] += 1
             link[1] += acknowledged
+
+    def busiest_links(self) -> "list[list[int]]":
+        """Each as its address, sends, and sends acknowledged."""
+        ranked = sorted((-link[0], address, link[1]) for address, link in self.links.items())
+        return [[address, -sends, acked] for sends, address, acked in ranked[:_LINKS_REPORTED]]
 
     def _take(self, upload: frames.Upload, tag: bytes) -> "Child | None":
         """None if the upload is declined."""

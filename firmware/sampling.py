@@ -37,6 +37,16 @@ class Sampler:
             results.append((index, spent_us, parts if parts[0] else []))
         return results
 
+    def read(self, sensor: str) -> "Any":
+        return self._driver(sensor).read()
+
+    def _driver(self, sensor: str) -> "Any":
+        if sensor not in self._drivers:
+            module, options = self._sensors[sensor]
+            driver = __import__(module, None, None, ["Driver"]).Driver
+            self._drivers[sensor] = driver(self._buses, options)
+        return self._drivers[sensor]
+
     def _results(self, task: tasks.Task) -> "list[bytes]":
         try:
             burst = self._burst(task)
@@ -56,11 +66,7 @@ class Sampler:
 
     def _burst(self, task: tasks.Task) -> "dict[int, list[int]] | None":
         """Samples by quantity, or None if the sensor cannot keep the rate."""
-        if task.sensor not in self._drivers:
-            module, options = self._sensors[task.sensor]
-            driver = __import__(module, None, None, ["Driver"]).Driver
-            self._drivers[task.sensor] = driver(self._buses, options)
-        read = self._drivers[task.sensor].read
+        read = self._driver(task.sensor).read
         burst: dict[int, list[int]] = {output[1]: [] for output in task.outputs}
         began_us = time.ticks_us()
         for count in range(task.samples):

@@ -11,6 +11,10 @@ settings.load_profile("seeded")
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
+def pytest_addoption(parser):
+    parser.addoption("--every-step", action="store_true", help="cut an update at each of its steps")
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of third-party data and sites beside the checkout."""

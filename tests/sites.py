@@ -35,3 +35,8 @@ def write_site(
 
 def make_site(folder, *arguments, **keys):
     return load_site(write_site(folder, *arguments, **keys))
+
+
+def everything(motes="abcde", rounds=range(120)):
+    """Each (mote, round) of the ladder's two hours, or of some part."""
+    return {(mote, number) for mote in motes for number in rounds}

@@ -17,6 +17,7 @@ from basestation.errors import InputError
 if TYPE_CHECKING:
     from rich.console import Console
 
+    from basestation.control.memory import Memory
     from basestation.site.model import Site
 
 SitePath = Annotated[Path, typer.Argument(metavar="SITE.toml", help="The site file.")]
@@ -44,6 +45,10 @@ Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also wri
 MoteId = Annotated[
     str, typer.Option("--mote", metavar="ID", help="Which of the site's motes or gateways.")
 ]
+BoardPort = Annotated[
+    str | None,
+    typer.Option("--port", metavar="PORT", help="Found by itself if only one board is plugged in."),
+]
 Runtime = Annotated[
     Path | None,
     typer.Option(metavar="FIRMWARE.bin", help="MicroPython's official image for the chip."),
@@ -67,6 +72,16 @@ def open_site(path: Path, lifetime: str | None, battery: str | None) -> "Site":
     for message in site.warnings:
         warn(message)
     return site
+
+
+def recall(site: "Site", state: Path) -> "Memory":
+    """What the controller last stored in a state folder."""
+    from basestation.control.memory import Memory
+    from basestation.keys import Keyring
+    from basestation.store import Store
+
+    with Store.open(state, create=False) as store:
+        return Memory(site, Keyring.open(state, site), store.load_state())
 
 
 def console() -> "Console":

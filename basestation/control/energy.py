@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from basestation.control.ledger import Ledger
+from basestation.errors import InputError
 from basestation.planning.costs import (
     ACK_MS,
     ATTEMPTS,
@@ -16,7 +17,7 @@ from basestation.planning.costs import (
     usable_share,
     volts,
 )
-from basestation.site.model import Battery, Mote
+from basestation.site.model import Battery, Board, Mote
 
 _STEP = 0.01  # of the battery, between the voltages that are kept
 _SIGMA_V = 0.012
@@ -39,11 +40,34 @@ def state_j(mote: Mote, ledger: Ledger) -> dict[str, float]:
         "listen": board.listen_ma,
         "send": board.listen_ma + on_air * (board.send_ma - board.listen_ma),
     }
-    current_ma = {state: ledger.current_scale * each for state, each in awake_ma.items()}
+    scale = _current_scale(board, ledger)
+    current_ma = {state: scale * each for state, each in awake_ma.items()}
     current_ma |= {"light": board.light_sleep_ma, "deep": board.deep_sleep_ma}
     return {
         state: ms * current_ma[state] * volts(mote) / 1e6 for state, ms in ledger.state_ms().items()
     }
+
+
+def calibrated(board: Board, ledger: Ledger, name: str) -> Board:
+    if not ledger.current_samples:
+        raise InputError(
+            "this mote has reported no currents; set `current_sensor` in the site, flash the mote, "
+            "and run the daemon for a few check-ins"
+        )
+    scale, boot_ms = _current_scale(board, ledger), ledger.totals["boot"] / ledger.totals["boots"]
+    return replace(
+        board,
+        name=name,
+        cpu_ma=round(ledger.cpu_ma, 2),
+        listen_ma=round(ledger.listen_ma, 2),
+        send_ma=round(scale * board.send_ma, 1),
+        boot_ms=round(boot_ms),
+        boot_mc=round(scale * board.boot_mc * boot_ms / board.boot_ms, 2),
+    )
+
+
+def _current_scale(board: Board, ledger: Ledger) -> float:
+    return (ledger.cpu_ma + ledger.listen_ma) / (board.cpu_ma + board.listen_ma) or 1.0
 
 
 def on_air_ms(gained: Mapping[str, int], success: float) -> float:

@@ -9,6 +9,7 @@ from protocol.errors import Refused
 from protocol.fields import unpack_numbers
 from protocol.parcels import open_report, read_header
 
+_CURRENT_SAMPLES = 20  # over which a mean is kept
 _TOTALS = ("boots", "muster_radio_ms", "search_radio_ms", "sent_bytes", "overflowed", "refused")
 
 
@@ -94,10 +95,9 @@ class Intake:
                 now_s, "power", mote_id, "lost power, and with it the readings not yet sent"
             )
         if fields["listen_ua"] and fields["cpu_ua"]:
-            measured = (fields["listen_ua"] + fields["cpu_ua"]) / 1000
-            ledger.current_samples = min(ledger.current_samples + 1, 20)
-            error = measured / (mote.board.listen_ma + mote.board.cpu_ma) - ledger.current_scale
-            ledger.current_scale += error / ledger.current_samples
+            count = ledger.current_samples = min(ledger.current_samples + 1, _CURRENT_SAMPLES)
+            ledger.cpu_ma += (fields["cpu_ua"] / 1000 - ledger.cpu_ma) / count
+            ledger.listen_ma += (fields["listen_ua"] / 1000 - ledger.listen_ma) / count
         raw = dict(zip(reports.STATES, health.state_ms, strict=True)) | {
             name: fields[name] for name in _TOTALS + reports.SENDS
         }

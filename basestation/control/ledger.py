@@ -23,7 +23,8 @@ class Ledger:
     raw: dict[str, int] = field(default_factory=dict)  # its totals, which a power cut zeroes
     totals: dict[str, int] = field(default_factory=dict)  # the same, never zeroed
     on_air_ms: float = 0.0  # estimated; a part of the time spent sending
-    current_scale: float = 1.0  # measured awake current over the profile's
+    cpu_ma: float = 0.0  # this and the next: as a current sensor has measured them
+    listen_ma: float = 0.0
     current_samples: int = 0
     battery_from_j: float = 0.0  # the metered total when this battery went in
     battery_full: bool = True  # was it probably full then?

@@ -44,7 +44,10 @@ class LinkEstimates:
         return min(self.surveys.get(a, {}).get(b, SURVEY_PROBES / 2) / SURVEY_PROBES, 1) ** 2
 
     def links(self, site: Site) -> Links:
-        links = dict(site.links) if site.links_measured else self.surveyed()
+        return self.corrected(site.links if site.links_measured else self.surveyed(), site)
+
+    def corrected(self, table: Links, site: Site) -> Links:
+        links = dict(table)
         for (a, b), (sends, acknowledged) in self._tallies.items():
             if sends < _LEAST_SENDS or a not in site.motes or b not in site.motes:
                 continue

@@ -47,7 +47,7 @@ class Chip:
         self._phase = math.tau * random.random()
         self._tick_phase_us = random.randrange(TICK_US)
         blocks = (board.flash_mb * 2**20 - FILESYSTEM_OFFSET) // BLOCK_BYTES
-        self.flash = Flash(files, blocks, self._flash_step)
+        self.flash = Flash(files, blocks, self.flash_step)
         self.uart = Uart(self, Random(seed + " uart"))
         self.console: deque[str] = deque(maxlen=50)
         self.program: Callable[[], None] = lambda: None
@@ -132,7 +132,7 @@ class Chip:
         self.watchdog_at_us = min(self.now_us + left_us, FOR_EVER)  # its timer was paused
         self.now_us += LIGHT_WAKE_US
 
-    def _flash_step(self, duration_us: int) -> None:
+    def flash_step(self, duration_us: int) -> None:
         self.wait(self.now_us + duration_us)
         if self.cut_after_flash_steps is not None:
             self.cut_after_flash_steps -= 1

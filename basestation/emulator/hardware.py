@@ -10,6 +10,7 @@ from typing import Protocol
 from basestation.emulator.air import Radio
 from basestation.emulator.chip import DEEPSLEEP_RESET, HARD_RESET, Chip, Halt
 from basestation.emulator.conditions import CLOCK_READ_US
+from basestation.emulator.disk import Disk
 from basestation.emulator.scheduler import FOR_EVER
 from basestation.emulator.uart import BYTE_US
 
@@ -38,6 +39,11 @@ class Hardware:
             setattr(self, name, getattr(radio, name))
         for name in ("add_peer", "del_peer", "send", "receive"):
             setattr(self, name, getattr(radio, name))
+
+    def attach_disk(self, image: bytes) -> None:
+        disk = Disk(image, self.chip.flash_step)
+        for name in ("blocks", "read", "write", "erase"):
+            setattr(self, "disk_" + name, getattr(disk, name))
 
     def time_ns(self) -> int:
         chip = self.chip

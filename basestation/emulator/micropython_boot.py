@@ -4,6 +4,7 @@
 import builtins
 import gc
 import io
+import os
 import sys
 
 import guest
@@ -48,6 +49,19 @@ class Filesystem:
         return replaced["open"]("/" + path.lstrip("/"), mode)
 
 
+class Disk:
+    def readblocks(self, block: int, buffer: bytearray, offset: int = 0) -> None:
+        buffer[:] = hw.disk_read(4096 * block + offset, len(buffer))
+
+    def writeblocks(self, block: int, data: bytearray, offset: int = 0) -> None:
+        hw.disk_write(4096 * block + offset, bytes(data))
+
+    def ioctl(self, operation: int, argument: int) -> int:
+        if operation == 6:
+            hw.disk_erase(argument)
+        return hw.disk_blocks() if operation == 4 else 4096 if operation == 5 else 0
+
+
 def print_exception(error: BaseException, file: object = None) -> None:
     trace = io.StringIO()
     sys.print_exception(error, trace)
@@ -55,9 +69,15 @@ def print_exception(error: BaseException, file: object = None) -> None:
 
 
 vfs.umount("/")
-vfs.mount(Filesystem(), "/")
+if "disk" in sys.argv:
+    vfs.mount(vfs.VfsLfs2(Disk()), "/")
+    for name in ("listdir", "mkdir", "remove", "rename", "stat"):
+        setattr(modules["os"], name, getattr(os, name))
+else:
+    vfs.mount(Filesystem(), "/")
+    builtins.open = replaced["open"]
 sys.path[:] = [""]
-builtins.open, builtins.print = replaced["open"], replaced["print"]
+builtins.print = replaced["print"]
 modules["sys"] = guest.Module(
     path=sys.path, stdin=stdin, stdout=stdout, print_exception=print_exception
 )
@@ -67,6 +87,8 @@ if "measure" in sys.argv:
     _write(pipe.encode(gc.mem_alloc()))
     sys.exit()
 try:
-    exec(replaced["open"]("/main.py").read(), {"__name__": "__main__"})
+    with open("/main.py") as main:
+        source = main.read()
+    exec(source, {"__name__": "__main__"})
 except (Exception, KeyboardInterrupt) as error:
     print_exception(error)

@@ -11,9 +11,8 @@ from basestation.emulator import pipe
 from basestation.emulator.hardware import Hardware
 from basestation.errors import InputError
 
-HEAP_BYTES = (
-    128 * 1024
-)  # for the firmware; the emulated modules, which a chip has in ROM, are extra
+# For the firmware; the emulated modules, which a chip has in ROM, are extra.
+HEAP_BYTES = 128 * 1024
 _BOOT = str(Path(__file__).with_name("micropython_boot.py"))
 
 
@@ -36,9 +35,9 @@ def _command() -> list[str]:
 class MicroPythonEngine:
     compiled = True
 
-    def __init__(self, hw: Hardware) -> None:
+    def __init__(self, hw: Hardware, disk: bool = False) -> None:
         self._hw = hw
-        self._command = _command()
+        self._command = _command() + ["disk"] * disk
 
     def __call__(self) -> None:
         with subprocess.Popen(

@@ -51,6 +51,12 @@ class World:
         chip.program, chip.on_halt = self.engine(hardware), radio.reset
         return hardware
 
+    def flash(self, mote_id: str, image: bytes) -> None:
+        """From its next boot, a real interpreter runs that board from this littlefs image."""
+        hardware = self.boards[mote_id]
+        hardware.attach_disk(image)
+        hardware.chip.program = MicroPythonEngine(hardware, disk=True)
+
     def at(self, time_s: float, action: Callable[[], None]) -> None:
         self.scheduler.at(round(time_s * 1e6), action)
 

@@ -12,14 +12,14 @@ from basestation.errors import InputError
 from basestation.flashing import image
 from basestation.site.model import Board
 
-_USB_VENDORS = (0x303A, 0x10C4, 0x1A86, 0x0403)  # Espressif, Silicon Labs, WCH, FTDI
+_USB_VENDORS = (0x303A, 0x10C4, 0x1A86, 0x0403, 0x2886)  # Espressif, Silicon Labs, WCH, FTDI, Seeed
 
 
 def find_port() -> str:
     ports = [port.device for port in list_ports.comports() if port.vid in _USB_VENDORS]
     if len(ports) != 1:
         raise InputError(
-            f"found {', '.join(ports) or 'no board'}; plug in just one, or give --port"
+            f"found {', '.join(ports) or 'no board'}; plug in just one, with a cable that carries data, or give --port"
         )
     return ports[0]
 

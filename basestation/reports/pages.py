@@ -13,7 +13,7 @@ from basestation.site.model import Site
 if TYPE_CHECKING:
     from basestation.simulation.run import Outcome
 
-_TEMPLATES = Environment(
+TEMPLATES = Environment(
     loader=PackageLoader("basestation.reports"), autoescape=True, trim_blocks=True
 )
 _POINTS = 96
@@ -52,7 +52,7 @@ def site_page(site: Site, plan: Plan, outcome: "Outcome | None" = None) -> str:
             mote: [(n * days, 100 * share) for n, share in outcome.left[mote]] for mote in hardest
         }
     basis = "as estimated from the emulated motes' reports" if outcome else "as planned"
-    return _TEMPLATES.get_template("site.html").render(
+    return TEMPLATES.get_template("site.html").render(
         site=site,
         plan=plan,
         summary=outcome and outcome.summary,
@@ -76,4 +76,4 @@ def sweep_page(name: str, rows: list[dict[str, Any]]) -> str:
     chart = drawing.chart(
         "Delivered utility per round (emulated, mean of seeds)", "lifetime, days", lines
     )
-    return _TEMPLATES.get_template("sweep.html").render(name=name, rows=rows, charts=[chart])
+    return TEMPLATES.get_template("sweep.html").render(name=name, rows=rows, charts=[chart])

@@ -33,15 +33,15 @@ def as_row(reading: Reading) -> dict[str, Any]:
     return {"time": time} | {column: getattr(reading, column) for column in COLUMNS[1:]}
 
 
-def csv_lines(readings: Iterable[Reading]) -> Iterator[str]:
-    yield ",".join(COLUMNS) + "\n"
+def csv_line(cells: Iterable[Any]) -> str:
     line = io.StringIO()
-    writer = csv.writer(line, lineterminator="\n")
-    for reading in readings:
-        writer.writerow(map(_inert, as_row(reading).values()))
-        yield line.getvalue()
-        line.seek(0)
-        line.truncate()
+    csv.writer(line, lineterminator="\n").writerow(map(_inert, cells))
+    return line.getvalue()
+
+
+def csv_lines(readings: Iterable[Reading]) -> Iterator[str]:
+    yield csv_line(COLUMNS)
+    yield from (csv_line(as_row(reading).values()) for reading in readings)
 
 
 def json_lines(readings: Iterable[Reading]) -> Iterator[str]:

@@ -1,11 +1,13 @@
 import json
 import struct
 import subprocess
+from pathlib import Path
 
 import pytest
 
 from basestation.flashing.bundle import mote_files
 from basestation.keys import Keyring
+from tests.flashing.rom import Rom
 from tests.sites import CHAIN, make_site, write_site
 
 MOUNT = """
@@ -75,22 +77,34 @@ def test_esptool_merges_at_each_chips_offsets(tmp_path, motewise, board, chip_id
     assert (status, "another chip" in said) == (2, True)
 
 
-def test_flash_checks_the_size_before_writing_and_records_the_mac(tmp_path, motewise, mocker):
-    esptool = mocker.patch("basestation.flashing.image.esptool")
-    command = (
-        "flash",
-        write_site(tmp_path),
-        "--mote",
-        "a",
-        "--state",
-        tmp_path,
-        "--port",
-        tmp_path / "port",
-        "--yes",
-    )
-    esptool.return_value = "MAC:  02:00:00:00:00:01\nDetected flash size: 8MB\n"
-    assert (motewise(*command)[0], esptool.call_count) == (2, 1)
-    esptool.return_value = "MAC:  02:00:00:00:00:01\nDetected flash size: 4MB\n"
-    assert motewise(*command)[0] == 0
-    assert esptool.call_args.args[4:6] == ("write-flash", "0x200000")
+def test_flash_checks_chip_and_size_then_writes_and_records_the_mac(tmp_path, motewise):
+    with Rom() as rom:
+
+        def flash(board):
+            flags = ("--mote", "a", "--state", tmp_path, "--port", rom.port, "--yes")
+            return motewise("flash", write_site(tmp_path, board=board), *flags)
+
+        status, _, said = flash("xiao-esp32s3")
+        assert (status, "ESP32-C3" in said) == (2, True)
+        rom.size_code = 0x17
+        status, _, said = flash("xiao-esp32c3")
+        assert (status, "8 MB" in said, rom.written) == (2, True, {})
+        rom.size_code = 0x16
+        assert flash("xiao-esp32c3")[0] == 0
+    assert [(at, len(data), data[8:16]) for at, data in rom.written.items()] == [
+        (0x200000, 0x200000, b"littlefs")
+    ]
     assert json.loads((tmp_path / "boards.json").read_text())["macs"] == {"a": "02:00:00:00:00:01"}
+
+
+def test_the_manuals_wiring_diagram_is_what_the_command_draws(tmp_path, motewise):
+    assert motewise("init", tmp_path)[0] == 0
+    assert (
+        motewise("wiring", tmp_path / "site.toml", "--mote", "north", "--out", tmp_path / "w.svg")[
+            0
+        ]
+        == 0
+    )
+    assert (tmp_path / "w.svg").read_bytes() == (
+        Path(__file__).parents[2] / "hardware/reference-mote.svg"
+    ).read_bytes()

@@ -9,29 +9,13 @@ from cryptography.hazmat.primitives.ciphers.aead import AESCCM
 from hypothesis import given
 from hypothesis import strategies as st
 
-from protocol import frames, host, lines, mail, parcels, reports, sealing, tasks
-from protocol.calendar import Calendar
+from protocol import host, lines, parcels, sealing
 from protocol.errors import Refused
 from protocol.schedule import Duty, Schedule
 from tests.protocol import vectors
+from tests.protocol.decoders import DECODERS
 
 ROOT = Path(__file__).parents[2]
-DECODERS = [
-    frames.Notice.from_bytes,
-    frames.Upload.from_bytes,
-    frames.unpack_probe,
-    Calendar.from_bytes,
-    Schedule.from_bytes,
-    host.Status.from_bytes,
-    host.unpack_delivery,
-    mail.unpack_chunk,
-    mail.unpack_acknowledgement,
-    reports.Health.from_bytes,
-    reports.unpack_records,
-    tasks.unpack_results,
-    lambda data: parcels.open_report(vectors.KEY, data),
-    lambda data: lines.LineDecoder().feed(data),
-]
 
 
 @pytest.mark.parametrize("interpreter", ["cpython", "micropython"])

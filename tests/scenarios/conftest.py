@@ -43,6 +43,7 @@ def network(tmp_path_factory):
             rig = stack.enter_context(
                 Network(make_site(folder, edges, **keys), folder, engine=engine, seed=seed)
             )
+            rig.folder = folder
             if before:
                 before(rig)
             rig.begin()

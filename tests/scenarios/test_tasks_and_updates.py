@@ -13,6 +13,7 @@ tasks = [
   { sensor = "sht4x" }, { sensor = "bh1750" }, { sensor = "air", name = "bme" },
   { sensor = "soil", name = "ground" },
 ]"""
+STEPS = 132  # changes to the filesystem, from an update's first chunk to its confirmation
 BURST = """
 sensors = [{ driver = "adc", pin = 2, motes = ["c"] }]
 [[tasks]]
@@ -25,6 +26,7 @@ threshold = 1.5"""
 
 
 def test_drivers_read_true_values_and_report_faults(network):
+    """The DS18B20's fault is its power-up value, as in esphome/issues#1409."""
     rig = network("g-a", extra=SENSORS, lifetime="10 min")
     rig.run_to_round(1.5)
     field = Field(rig.site, "a", 0)
@@ -59,7 +61,12 @@ def update(rig, addition=b"# newer\n"):
     rig.controller.offer_update(pack_update(files))
 
 
-@pytest.mark.parametrize("step", [None, 0, 1, 5, 12, 25, 60, 101])
+def pytest_generate_tests(metafunc):
+    if "step" in metafunc.fixturenames:
+        every = metafunc.config.getoption("every_step")
+        metafunc.parametrize("step", range(STEPS) if every else [None, 1, 12, 60, STEPS - 1])
+
+
 def test_an_update_survives_a_power_cut_three_hops_out(network, step):
     rig = network(CHAIN, lifetime="3 h")
     update(rig)
@@ -71,6 +78,20 @@ def test_an_update_survives_a_power_cut_three_hops_out(network, step):
     assert chip.flash.files["/app1/firmware/app.py"].endswith(b"# newer\n")
     assert [rig.status_of(mote).update for mote in "abc"] == ["applied"] * 3
     assert ("c", 179) in rig.stored()
+
+
+def test_an_update_takes_the_steps_that_are_cut_and_is_charged_to_the_plan(network):
+    rig = network(CHAIN, lifetime="3 h")
+    update(rig)
+    rig.faults.cut_in_flash_write("c", 1000)
+    first, used_nc = rig.controller.memory.plans[-1], rig.world.boards["a"].chip.supply.used_nc
+    rig.run_to_round(180)
+    assert rig.world.boards["c"].chip.cut_after_flash_steps == 1000 - STEPS
+    assert "an update has to be paid for" in rig.events("planned")[-2].text
+    used_j = 3.7e-9 * (rig.world.boards["a"].chip.supply.used_nc - used_nc)
+    assert (
+        1.3 * first.planned_j["a"] < used_j < 1.15 * rig.controller.memory.plans[-1].planned_j["a"]
+    )
 
 
 @pytest.mark.parametrize("bug", [b"1 // 0\n", b"time.sleep(9999)\n"])

@@ -1,0 +1,35 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from basestation.cli import options
+from basestation.errors import InputError
+
+
+def command(
+    site_path: options.SitePath,
+    state: options.State,
+    out: Annotated[Path, typer.Option(metavar="FILE.csv", help="The link table to write.")],
+    lifetime: options.Lifetime = None,
+    battery: options.BatterySize = None,
+) -> None:
+    """Write the links that a running network has measured, as a table for a site's `links`."""
+    from basestation.store.export import csv_line
+
+    site = options.open_site(site_path, lifetime, battery)
+    estimates = options.recall(site, state).links
+    if not estimates.surveys:
+        raise InputError(
+            f"{state} holds no survey; run `motewise serve` for ten minutes on a site without `links`"
+        )
+    for mote in site.field_motes:
+        if mote.id not in estimates.surveys:
+            options.warn(f"mote {mote.id} has not reported its links")
+    links = estimates.corrected(estimates.surveyed(), site)
+    rows = [
+        ("from", "to", "delivery"),
+        *((*pair, round(p, 3)) for pair, p in sorted(links.items())),
+    ]
+    options.write_file(out, "".join(map(csv_line, rows)).encode())
+    print(f"wrote {out}, with {len(links)} links")

@@ -1,0 +1,24 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from basestation.cli import options
+
+
+def command(
+    site_path: options.SitePath,
+    mote: options.MoteId,
+    out: Annotated[Path, typer.Option(metavar="FILE.svg", help="The diagram to write.")],
+    lifetime: options.Lifetime = None,
+    battery: options.BatterySize = None,
+) -> None:
+    """Draw how one mote's sensors and battery are wired to its board."""
+    from basestation.checks import identifier
+    from basestation.reports.wiring import wiring_diagram
+
+    site = options.open_site(site_path, lifetime, battery)
+    options.write_file(
+        out, wiring_diagram(site.motes[identifier(mote, "--mote", site.motes)]).encode()
+    )
+    print(f"wrote {out}")

@@ -1,0 +1,89 @@
+"""Findings about a serial port and a board's self-test, in words that say what to do."""
+
+import errno
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import serial
+
+_LEAST_FREE_BYTES = 20_000
+
+
+class Finding(NamedTuple):
+    well: bool
+    text: str
+
+
+def port_trouble(port: str) -> str | None:
+    try:
+        serial.serial_for_url(port, exclusive=True).close()
+    except (OSError, ValueError) as error:
+        number = getattr(error, "errno", None)
+        if number == errno.ENOENT:
+            return (
+                f"{port} does not exist. Try another cable, since many only charge. A board with "
+                "native USB vanishes while it sleeps: hold BOOT while plugging it in."
+            )
+        if number == errno.EACCES and os.name == "posix":
+            return f"{port} may not be opened. Join the group {Path(port).group()!r}, and log in again."
+        if number in (errno.EBUSY, errno.EAGAIN):
+            return f"{port} is in use. Stop `motewise serve`, any terminal, and ModemManager."
+        return f"{port} cannot be opened: {error}. Check that it is a serial port, and free."
+    return None
+
+
+def findings(result: dict[str, Any]) -> list[Finding]:
+    found = [
+        Finding(True, f"The board is {result['role']} {result['id']!r}."),
+        _radio(result["radio"]),
+    ]
+    for name, values in result.get("sensors", {}).items():
+        if isinstance(values, str):
+            cure = (
+                "check its wiring and address"
+                if "Error" in values and "Value" not in values
+                else "it answers nonsense"
+            )
+            found.append(Finding(False, f"Sensor {name!r} fails ({values}): {cure}."))
+        else:
+            found.append(
+                Finding(
+                    True, f"Sensor {name!r} reads {', '.join(f'{v / 1000:g}' for v in values)}."
+                )
+            )
+    if result.get("floor_mv"):
+        found.append(_battery(result["battery_mv"], result["floor_mv"]))
+    if (current_ua := result.get("current_ua")) is not None:
+        text = (
+            f"The board draws {current_ua / 1000:.1f} mA."
+            if current_ua
+            else "The current sensor reads nothing: check its wiring."
+        )
+        found.append(Finding(current_ua > 0, text))
+    free = result["free_bytes"]
+    return [*found, Finding(free >= _LEAST_FREE_BYTES, f"{free // 1024} kB of memory is free.")]
+
+
+def _radio(result: str | list[int]) -> Finding:
+    if isinstance(result, str):
+        return Finding(False, f"The radio does not start ({result}): flash it with --runtime.")
+    asks, answers, rssi = result
+    if not asks:
+        return Finding(True, "The radio starts.")
+    if not answers:
+        return Finding(
+            False,
+            "The radio starts, but no gateway answers. Run `motewise serve` nearby, with the same "
+            "state folder. On a C3, try tx_power_dbm = 8.5.",
+        )
+    return Finding(True, f"A gateway answers {answers} of {asks} times, at {rssi} dBm.")
+
+
+def _battery(battery_mv: int, floor_mv: int) -> Finding:
+    if not battery_mv:
+        return Finding(
+            False, "The battery cannot be read: check the cell, and the divider or gauge."
+        )
+    low = battery_mv < floor_mv
+    return Finding(not low, f"The battery is at {battery_mv / 1000:.2f} V{': charge it' * low}.")

@@ -1,0 +1,57 @@
+"""What motes meter, against what the emulator knows."""
+
+import pytest
+
+from basestation.control import energy
+from basestation.emulator.supply import STATE_NAMES
+from basestation.site.profiles import load_board
+from tests.sites import CHAIN
+
+
+@pytest.mark.parametrize(
+    ("meter", "factor"), [("ina219", 1.15), ("ina226", 0.85), ("ina228", 1.15)]
+)
+def test_the_meter_matches_the_truth(network, motewise, meter, factor):
+    rig = network(
+        CHAIN,
+        battery="1.5 mAh",
+        current_sensor=meter,
+        before=lambda rig: rig.world.boards["b"].chip.supply.scale_currents(factor),
+    )
+    rig.run_to_round(119.9)
+    chip, ledger = rig.world.boards["b"].chip, rig.controller.memory.ledgers["b"]
+    truths, seal = [], rig.controller.intake.take
+    rig.world.air.tap = lambda sender, mac, frame: (
+        sender == "b" and truths.append((chip.supply.state_us[:], frame, chip.supply.used_nc))
+    )
+    rig.controller.intake.take = lambda parcel, *rest: (
+        seal(parcel, *rest),
+        parcel[1] == 3 and taken.append(parcel),
+    )
+    taken = []
+    rig.run_to_round(130)
+    true_us = dict(
+        zip(
+            STATE_NAMES,
+            next(state for state, frame, _ in truths if taken[-1] in frame),
+            strict=False,
+        )
+    )
+    metered_ms = ledger.state_ms()
+    metered_ms["cpu"] += metered_ms.pop("sense")
+    assert {state: 1000 * ms for state, ms in metered_ms.items()} == pytest.approx(
+        true_us, rel=0.01
+    )
+    by_state = energy.state_j(rig.site.motes["b"], ledger)
+    asleep_nc = factor * (0.168 * true_us["light"] + 0.043 * true_us["deep"])
+    used_nc = next(used_nc for _, frame, used_nc in truths if taken[-1] in frame)
+    awake_j = sum(by_state.values()) - by_state["light"] - by_state["deep"]
+    assert awake_j == pytest.approx((used_nc - asleep_nc) * 3.7e-9, rel=0.03)
+
+    out = rig.folder / "mine.toml"
+    flags = ("--state", rig.folder, "--mote", "b", "--out", out)
+    assert motewise("calibrate", rig.folder / "site.toml", *flags)[0] == 0
+    board = load_board(out.name, rig.folder, "", [])
+    assert (board.cpu_ma, board.listen_ma, board.boot_mc) == pytest.approx(
+        (20 * factor, 84 * factor, 26.5 * factor), rel=0.03
+    )
