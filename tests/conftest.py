@@ -1,3 +1,4 @@
+import os
 import shutil
 import sys
 from pathlib import Path
@@ -23,14 +24,18 @@ def shared():
     return SHARED
 
 
+def program(name):
+    """Its path. Without it the test is skipped, unless MOTEWISE_NO_SKIP is set, as it is in CI."""
+    folders = os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path(), "/usr/sbin"])
+    path = shutil.which(name, path=folders)
+    if path is None:
+        (pytest.fail if os.environ.get("MOTEWISE_NO_SKIP") else pytest.skip)(f"no {name} on PATH")
+    return path
+
+
 @pytest.fixture(scope="session")
 def micropython():
-    """The path of a real MicroPython interpreter."""
-    path = shutil.which("micropython", path=Path(sys.executable).parent)
-    path = path or shutil.which("micropython")
-    if path is None:
-        pytest.skip("no micropython on PATH")
-    return path
+    return program("micropython")
 
 
 @pytest.fixture

@@ -49,6 +49,12 @@ BoardPort = Annotated[
     str | None,
     typer.Option("--port", metavar="PORT", help="Found by itself if only one board is plugged in."),
 ]
+Http = Annotated[
+    str | None,
+    typer.Option(
+        metavar="HOST:PORT", help="Serve the dashboard and API here; a port alone means loopback."
+    ),
+]
 Runtime = Annotated[
     Path | None,
     typer.Option(metavar="FIRMWARE.bin", help="MicroPython's official image for the chip."),

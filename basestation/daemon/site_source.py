@@ -19,15 +19,17 @@ class SiteSource:
         self._lifetime = lifetime
         self._battery = battery
         self._lock = threading.Lock()
-        self._stamp: object = None
+        self._stamps = {path: _stamp(path), self._changes_path: _stamp(self._changes_path)}
 
     def load(self) -> Site:
         with self._lock:
-            self._stamp = self._stamps()
-            return self._load(self._changes())
+            self._stamps = {path: _stamp(path) for path in self._stamps}
+            site = self._load(self._changes())
+            self._stamps = {path: _stamp(path) for path in site.tables} | self._stamps
+            return site
 
     def modified(self) -> bool:
-        return self._stamps() != self._stamp
+        return any(_stamp(path) != stamp for path, stamp in self._stamps.items())
 
     def change(self, key: str, value: Any) -> None:
         """Override `utility` or `lifetime`, or stop doing so if None. A bad value changes nothing."""
@@ -45,8 +47,6 @@ class SiteSource:
         lifetime = changes.get("lifetime") or self._lifetime
         return load_site(self._path, lifetime, self._battery, utility=changes.get("utility"))
 
-    def _stamps(self) -> list[int | None]:
-        return [
-            path.stat().st_mtime_ns if path.exists() else None
-            for path in (self._path, self._changes_path)
-        ]
+
+def _stamp(path: Path) -> int | None:
+    return path.stat().st_mtime_ns if path.exists() else None

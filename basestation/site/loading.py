@@ -66,6 +66,7 @@ class _Loader:
     ) -> None:
         self._path = path
         self._warnings: list[str] = []
+        self._tables: list[Path] = []
         self._problems = Problems()
         self._projection = tables.Projection()
         self._lifetime, self._battery, self._utility = lifetime, battery, utility
@@ -123,6 +124,7 @@ class _Loader:
             floors=floors,
             channel=channel,
             revoked=frozenset(revoked),
+            tables=tuple(self._tables),
         )
         self._review(site, worth[1])
         return replace(site, warnings=tuple(dict.fromkeys(warnings)))
@@ -136,7 +138,8 @@ class _Loader:
         return self._beside(self._file.text(key))
 
     def _beside(self, name: str) -> Path:
-        return self._path.parent / name.replace("\\", "/")
+        self._tables.append(self._path.parent / name.replace("\\", "/"))
+        return self._tables[-1]
 
     def _times(self) -> tuple[int, float, int]:
         file = self._file

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -125,6 +126,7 @@ class Site:
     check_in_s: int = 3600  # between musters; a multiple of period_s
     revoked: frozenset[str] = frozenset()
     warnings: tuple[str, ...] = ()
+    tables: tuple[Path, ...] = ()  # the files that it names
 
     @property
     def rounds(self) -> int:

@@ -117,6 +117,20 @@ class Store:
         )
         return map(Reading._make, rows)
 
+    def arrivals(self, after: int, limit: int) -> list[tuple[int, Reading]]:
+        """In the order in which they were stored, each with its place in that order."""
+        query = f"SELECT id, {_READING} FROM readings WHERE id > ? ORDER BY id LIMIT ?"
+        return [(row[0], Reading(*row[1:])) for row in self._db.execute(query, (after, limit))]
+
+    def last_arrival(self) -> int:
+        return int(self._db.execute("SELECT max(id) FROM readings").fetchone()[0] or 0)
+
+    def latest(self) -> list[Reading]:
+        """The newest reading or fault of each sensor."""
+        query = f"SELECT {_READING} FROM readings WHERE mote = ? AND sensor = ?"
+        query += " ORDER BY time_s DESC, place DESC LIMIT 1"
+        return [Reading(*self._db.execute(query, key[:2]).fetchone()) for key in self.series()]
+
     def trace(
         self, mote: str, sensor: str, span_s: float, points: int
     ) -> list[tuple[float, float]]:

@@ -24,12 +24,12 @@ def parse_time(text: str | None, where: str, default: float) -> float:
     return (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()
 
 
+def iso_time(time_s: float) -> str:
+    return datetime.fromtimestamp(time_s, UTC).isoformat().replace("+00:00", "Z")
+
+
 def as_row(reading: Reading) -> dict[str, Any]:
-    time = (
-        datetime.fromtimestamp(reading.time_s + reading.offset_s, UTC)
-        .isoformat()
-        .replace("+00:00", "Z")
-    )
+    time = iso_time(reading.time_s + reading.offset_s)
     return {"time": time} | {column: getattr(reading, column) for column in COLUMNS[1:]}
 
 
@@ -51,7 +51,7 @@ def json_lines(readings: Iterable[Reading]) -> Iterator[str]:
 def senml_lines(readings: Iterable[Reading]) -> Iterator[str]:
     opening = "["
     for reading in readings:
-        name = f"motewise:{_senml_name(reading.mote)}:{_senml_name(reading.sensor)}"
+        name = f"motewise:{escaped(reading.mote, '.')}:{escaped(reading.sensor, '.')}"
         value = {"vs": reading.fault} if reading.fault else {"u": reading.unit, "v": reading.value}
         yield opening + json.dumps({"n": name, "t": reading.time_s + reading.offset_s} | value)
         opening = ",\n"
@@ -74,6 +74,6 @@ def _inert(cell: Any) -> Any:
     )
 
 
-def _senml_name(text: str) -> str:
-    """SenML allows few characters; the rest become their bytes in hex, so names stay distinct."""
-    return re.sub(r"[^A-Za-z0-9.-]", lambda found: "_" + found[0].encode().hex("_"), text)
+def escaped(text: str, also: str = "") -> str:
+    """For names that allow few characters: the rest become their bytes in hex, and stay distinct."""
+    return re.sub(f"[^A-Za-z0-9{also}-]", lambda found: "_" + found[0].encode().hex("_"), text)

@@ -1,5 +1,6 @@
 """Runs the API in a thread beside the daemon's loop."""
 
+import logging
 import os
 import secrets
 import socket
@@ -31,6 +32,9 @@ def serving(daemon: Daemon, state_dir: Path, address: str) -> Iterator[None]:
     server = uvicorn.Server(uvicorn.Config(api, log_level="warning", timeout_graceful_shutdown=2))
     thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
     thread.start()
+    logging.getLogger(__name__).info(
+        "the dashboard is at http://%s:%s/", f"[{host}]" if ":" in host else host, port
+    )
     try:
         yield
     finally:

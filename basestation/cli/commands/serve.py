@@ -1,3 +1,5 @@
+import os
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -14,15 +16,20 @@ def command(
             "--port", metavar="PORT", help="A gateway's device or pyserial URL; may repeat."
         ),
     ],
-    http: Annotated[
-        str | None,
-        typer.Option(
-            metavar="HOST:PORT", help="Serve the dashboard and API, as in 127.0.0.1:8080."
-        ),
-    ] = None,
+    http: options.Http = None,
     lifetime: options.Lifetime = None,
     battery: options.BatterySize = None,
     policy: options.Policy = "plan",
+    mqtt: Annotated[
+        str | None,
+        typer.Option(
+            metavar="URL",
+            help="Publish to mqtt://USER@HOST:PORT/TOPIC, or mqtts://; set MOTEWISE_MQTT_PASSWORD.",
+        ),
+    ] = None,
+    mqtt_ca: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Trust this certificate for mqtts://.")
+    ] = None,
 ) -> None:
     """Run the base station: plan, dispatch schedules and store readings, until stopped."""
     import logging
@@ -30,13 +37,21 @@ def command(
 
     from basestation.daemon.service import Daemon
     from basestation.daemon.site_source import SiteSource
+    from basestation.mqtt.broker import PASSWORD_VARIABLE, broker_at
 
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     source = SiteSource(site_path, state, lifetime, battery)
+    broker = broker_at(mqtt, os.environ.get(PASSWORD_VARIABLE), mqtt_ca) if mqtt else None
     with ExitStack() as stack:
         daemon = stack.enter_context(Daemon(source, state, port, policy))
         if http:
             from basestation.web.server import serving
 
             stack.enter_context(serving(daemon, state, http))
+        if broker:
+            from basestation.mqtt.publisher import Publisher
+
+            publisher = Publisher(broker, state, daemon.status)
+            publisher.start()
+            stack.callback(publisher.close)
         daemon.run(options.stop_signal())

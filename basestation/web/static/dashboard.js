@@ -2,6 +2,7 @@
 const byId = (id) => document.getElementById(id);
 const figure = (value) => Number(value.toPrecision(3)).toLocaleString();
 const clock = (seconds) => new Date(1000 * seconds).toLocaleString([], { dateStyle: "short", timeStyle: "short" });
+const ACTIVITIES = { boot: "booting", cpu: "running", sense: "sensing", listen: "listening", send: "sending", light: "dozing", deep: "asleep" };
 let chosen = null;
 
 function fill(element, attributes, children) {
@@ -49,14 +50,26 @@ function drawMap(motes, places) {
   byId("map").replaceChildren(...routes, ...dots);
 }
 
+function energyBar(spent, total) {
+  let x = 0;
+  const parts = spent.map(([state, joules]) => {
+    const width = (100 * joules) / total;
+    return svg("rect", { class: state, x: (x += width) - width, width, height: 1 }, svg("title", {}, state));
+  });
+  return svg("svg", { class: "energy", viewBox: "0 0 100 1", preserveAspectRatio: "none" }, ...parts);
+}
+
 function card(mote) {
   const life = mote.days_left === null ? "" : `${figure(mote.days_left)} days left (${mote.days_left_range.map(figure).join(" to ")})`;
   const spent = Object.entries(mote.energy_j).filter(([, joules]) => joules > 0).sort((a, b) => b[1] - a[1]);
+  const name = html("button", { type: "button" }, mote.id);
+  name.onclick = () => { chosen = mote.id; refresh(); byId("trace-title").scrollIntoView(); };
   return html("article", {},
-    html("span", { class: mote.state }, mote.state), html("b", {}, mote.id),
+    html("span", { class: mote.state }, mote.state), name,
     mote.left_j === null ? "" : html("meter", { value: mote.left_j / mote.battery_j, "aria-label": "Battery" }), life,
     html("p", {}, mote.why),
-    html("p", {}, spent.map(([state, joules]) => `${state} ${figure(joules)} J`).join(", ")),
+    energyBar(spent, mote.used_j),
+    html("p", {}, ...spent.flatMap(([state, joules]) => [html("i", { class: state }, "■"), `\u00a0${ACTIVITIES[state]}\u00a0${figure(joules)}\u00a0J `])),
     html("p", {}, `Schedule: ${mote.schedule}. Update: ${mote.update}.`));
 }
 
@@ -91,4 +104,4 @@ async function refresh() {
 byId("sensor").onchange = refresh;
 byId("sign-in").onsubmit = (event) => { event.preventDefault(); refresh(); };
 refresh();
-setInterval(refresh, 5000);
+setInterval(refresh, 3000);
