@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -20,6 +20,11 @@ def nearest(word: str, known: Collection[str]) -> str:
     return (
         "use one of " + ", ".join(sorted(known)[:_SHOWN]) + ("..." if len(known) > _SHOWN else "")
     )
+
+
+def some(names: Iterable[str]) -> str:
+    listed = list(names)
+    return ", ".join(listed[:10]) + (f" and {len(listed) - 10} more" if len(listed) > 10 else "")
 
 
 def number(value: Any, where: str, least: float = 0.0, most: float = math.inf) -> float:
@@ -78,6 +83,8 @@ class Section:
         value = self.get(key, default)
         if not isinstance(value, str):
             raise InputError(f"{self.at(key)}: write {value!r:.40} as text in quotes")
+        if choices and value not in choices and value.lower() in choices:
+            return value.lower()
         if choices and value not in choices:
             raise InputError(f"{self.at(key)}: unknown {value!r}; {nearest(value, choices)}")
         return value

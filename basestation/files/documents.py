@@ -1,6 +1,7 @@
 """TOML and JSON files."""
 
 import json
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -13,10 +14,9 @@ _TOO_DEEP = "is nested hundreds of levels deep; no motewise file needs more than
 
 
 def read_toml(path: Path, warnings: list[str]) -> dict[str, Any]:
-    try:
-        return tomllib.loads(decode(read_bytes(path, MAX_BYTES), path, warnings))
-    except InputError:
-        raise
+    text = decode(read_bytes(path, MAX_BYTES), path, warnings)
+    try:  # text that is pasted from a web page has no-break spaces
+        return tomllib.loads(re.sub(r"\xa0+(?==)|(?<==)\xa0+", " ", text))
     except ValueError as error:
         raise InputError(f'{path}: {error}; text and quantities need "straight quotes"') from None
     except RecursionError:

@@ -1,24 +1,18 @@
-"""The one reader behind every table: delimited text or xlsx, with or without a header."""
+"""The one reader behind every table: finds its columns, with or without a header, and its numbers."""
 
-import csv
-import io
 import itertools
 import math
 import re
-import zipfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 
 from basestation.errors import InputError
-from basestation.files.text import MAX_BYTES, decode, read_bytes
-
-Row = tuple[int, list[str]]
-"""A line number and its cells."""
+from basestation.files.cells import DECIMAL_COMMA, SAMPLE_ROWS, Row, row_reader
 
 GAPS = frozenset(("", "na", "n/a", "nan", "null", "none", "-", "--", "#n/a", "?"))
-_SAMPLE_ROWS = 40
-_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+(e[-+]?\d+)?%?", re.IGNORECASE)
+_TOTALS = ("total", "totals", "grand total")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
@@ -37,8 +31,9 @@ class Table:
         warnings: list[str],
     ) -> None:
         self.path = path
-        self._read = _reader(path, warnings)
-        sample = list(itertools.islice(self._read(), _SAMPLE_ROWS))
+        self._warnings = warnings
+        self._read = row_reader(path, warnings)
+        sample = list(itertools.islice(self._read(), SAMPLE_ROWS))
         if not sample:
             raise InputError(f"{path} has no rows; add some or remove it from the site file")
         self._sample = sample
@@ -81,7 +76,10 @@ class Table:
                         f"{self.at(line)}: more cells than the header has; put quotes round "
                         "any cell that holds the separator"
                     )
-                yield line, cells
+                if cells[0].lower() in _TOTALS:
+                    self._warnings.append(f"{self.at(line)}: skipped this row of totals")
+                else:
+                    yield line, cells
 
     def at(self, line: int) -> str:
         return f"{self.path}, line {line}"
@@ -94,6 +92,15 @@ class Table:
     def text(self, row: Row, column: str) -> str:
         place = self.columns.get(column)
         return row[1][place] if place is not None and place < len(row[1]) else ""
+
+    def name(self, row: Row, column: str) -> str:
+        """An id, without the apostrophe that keeps a spreadsheet from taking it for a formula."""
+        text = self.text(row, column)
+        if re.search(r"[\x00-\x1f\x7f-\x9f]", text):
+            raise InputError(
+                f"{self.at(row[0])}: the id {text!r:.40} holds a control character; remove it"
+            )
+        return text[1:] if text[:2] in ("'=", "'+", "'-", "'@") else text
 
     def value(self, row: Row, column: str) -> float | None:
         number = self.number(self.text(row, column), row[0])
@@ -110,7 +117,7 @@ class Table:
                 return self.number(cell[:-1].rstrip(), line) / 100
             if "\N{MINUS SIGN}" in cell:
                 return self.number(cell.replace("\N{MINUS SIGN}", "-"), line)
-            if not _DECIMAL_COMMA.fullmatch(cell):
+            if not DECIMAL_COMMA.fullmatch(cell):
                 raise InputError(
                     f"{self.at(line)}: {cell!r:.40} is not a plain number; correct it"
                 ) from None
@@ -127,7 +134,7 @@ class Table:
     @cached_property
     def _has_decimal_commas(self) -> bool:
         cells = (cell for _, cells in self._sample for cell in cells)
-        return any(_DECIMAL_COMMA.fullmatch(c) and not _THOUSANDS.fullmatch(c) for c in cells)
+        return any(DECIMAL_COMMA.fullmatch(c) and not _THOUSANDS.fullmatch(c) for c in cells)
 
     def _place(self, found: list[str | None], line: int) -> dict[str, int]:
         columns: dict[str, int] = {}
@@ -146,82 +153,13 @@ class Table:
         return columns
 
 
+def matcher(known: Collection[str]) -> Callable[[str], str]:
+    """Gives an id as `known` spells it, if only one of those differs from it in case alone."""
+    counts = Counter(name.casefold() for name in known)
+    spelt = {name.casefold(): name for name in known if counts[name.casefold()] == 1}
+    return lambda name: spelt.get(name.casefold(), name)
+
+
 def _plain(heading: str) -> str:
     """`Delivery (%)`, `X [m]` and `Mote_ID` as `delivery`, `x` and `moteid`."""
     return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", heading.lower())
-
-
-def _reader(path: Path, warnings: list[str]) -> Callable[[], Iterator[Row]]:
-    data = read_bytes(path)
-    if data.startswith(b"PK\x03\x04"):
-        return lambda: _tidy(_sheet_rows(data, path))
-    text = decode(data, path, warnings)
-    declared = re.match(r"sep=(.)\n", text)
-    delimiter = declared[1] if declared else _delimiter(text)
-
-    def rows() -> Iterator[Row]:
-        lines = (_uncommented(found[0], delimiter) for found in re.finditer(r".*\n|.+", text))
-        if delimiter == " ":
-            lines = (line.replace("\t", " ").strip() for line in lines)
-        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-        try:
-            for cells in reader:
-                yield reader.line_num, cells
-        except csv.Error as error:
-            raise InputError(f"{path}, line {reader.line_num}: {error}; check its quotes") from None
-
-    return lambda: _tidy(rows())
-
-
-def _uncommented(line: str, delimiter: str) -> str:
-    if line.lstrip().startswith(("#", "//", "{", "sep=")):  # a K7 trace opens with JSON
-        return ""
-    return re.sub(r"\s#\s.*", "", line) if "#" in line and '"' not in line else line
-
-
-def _tidy(rows: Iterator[Row]) -> Iterator[Row]:
-    for line, cells in rows:
-        cells = [cell.strip() for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells and not cells[0].startswith("# "):
-            yield line, cells
-
-
-def _delimiter(text: str) -> str:
-    lines = [re.sub(r'"[^"]*"', "q", _uncommented(line, "")) for line in text[:100_000].split("\n")]
-    lines = [line.strip(" ") for line in lines if line.strip()][:_SAMPLE_ROWS]
-    for delimiter in "\t;|":
-        if 2 * sum(delimiter in line.strip() for line in lines) > len(lines):
-            return delimiter
-
-    def comma_separated(line: str) -> bool:
-        words = line.split()
-        return any("," in w and (len(words) == 1 or not _DECIMAL_COMMA.fullmatch(w)) for w in words)
-
-    if 2 * sum(map(comma_separated, lines)) >= len(lines):
-        return ","
-    return " " if all(" " in line or "\t" in line for line in lines[-3:]) else ","
-
-
-def _sheet_rows(data: bytes, path: Path) -> Iterator[Row]:
-    import openpyxl
-
-    try:
-        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_BYTES:
-            raise InputError(f"{path} unpacks to more than {MAX_BYTES >> 20} MiB; thin it out")
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    except (zipfile.BadZipFile, KeyError, OSError):
-        raise InputError(
-            f"{path} is not a readable .xlsx workbook; save it again, or as CSV"
-        ) from None
-    for line, cells in enumerate(book.worksheets[0].iter_rows(), 1):
-        yield line, [_shown(cell.value, cell.number_format or "") for cell in cells]
-
-
-def _shown(value: object, number_format: str) -> str:
-    if isinstance(value, int | float) and float(value).is_integer() and "%" not in number_format:
-        return str(int(value)).zfill(len(number_format) if set(number_format) == {"0"} else 0)
-    if isinstance(value, int | float) and "%" in number_format:
-        return f"{100 * value:.12g}%"
-    return "" if value is None else str(value)

@@ -6,11 +6,18 @@ from datetime import UTC, datetime
 
 from basestation.errors import InputError
 
+TIME_NAMES = "datetime timestamp date when"
+_SPREADSHEET_DAY = re.compile(r"[3-6]\d{4}([.,]\d+)?")  # since 1900, for 1982 to 2091
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})[./-](\d{1,2})[./-]\d{2,4}")
 
 
 def parse_times(cells: Sequence[tuple[int, str]], at: Callable[[int], str]) -> list[float]:
     """Seconds for each (line, text). A time with no zone is taken as UTC; a number as seconds."""
+    if all(_SPREADSHEET_DAY.fullmatch(text) for _, text in cells):
+        raise InputError(
+            f"{at(cells[0][0])}: {cells[0][1]} could be seconds or a spreadsheet's day number; "
+            "write times as 2025-03-01 14:30"
+        )
     day_first = _day_first(cells, at)
     known: dict[str, float] = {}
     for line, text in cells:

@@ -38,7 +38,8 @@ def upper_bound(network: Network, budget_j: Vector, rounds: int, passes: int) ->
             (seen, {mote: v for mote, v in senses.items() if network.ids[mote] in nodes})
             for seen, (nodes, _) in zip(worth, utility.sets, strict=True)
         ]
-    outcome = program.solve()
+    # Without cuts to add there is no use for a basis, and a large site's would take minutes.
+    outcome = program.solve() if passes else program.solve(solver="ipm", run_crossover="off")
     for _ in range(passes):
         assert outcome.x is not None
         before = outcome.bound
@@ -48,7 +49,7 @@ def upper_bound(network: Network, budget_j: Vector, rounds: int, passes: int) ->
         outcome = program.solve()
         if outcome.bound > before * (1 - 2e-4):
             break
-    return min(ceiling, rounds * outcome.bound * (1 + 1e-7))
+    return min(ceiling, rounds * outcome.bound * (1 + 1e-6))
 
 
 def _add_trees(

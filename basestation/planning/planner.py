@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from basestation.checks import some
 from basestation.errors import InputError
 from basestation.planning import layout, rivals
 from basestation.planning.bound import upper_bound
@@ -17,7 +18,6 @@ from basestation.planning.network import Column
 from basestation.planning.slots import round_slots
 from basestation.selection.program import Vector
 from basestation.site.model import Floors, Site
-from basestation.site.tables import some
 
 _LARGE = 150  # motes; beyond it the planner tries fewer rounds, and bounds them more loosely
 
@@ -93,8 +93,8 @@ class _Draft:
         if cycle.spells:
             mixer = Mixer(network, budget_j, cycle.rounds, floor)
             mixer.add(rivals.everyone(network, budget_j))
-            mixer.seed(40 if large else 60)
-            mixer.improve(5 if large else 70)
+            mixer.seed(120 if large else 60)
+            mixer.improve(20 if large else 70)
             mixer.shake(0 if large else 300)
             self.prices, share = mixer.prices, mixer.counts.sum() / cycle.rounds
             # Whole spells never fit as well as fractions do. Leave them room if a floor demands

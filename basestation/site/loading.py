@@ -7,16 +7,19 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-from basestation.checks import Problems, Section, identifier
+from basestation.checks import Problems, Section, identifier, some
 from basestation.errors import InputError
 from basestation.files.documents import read_toml
 from basestation.files.quantities import seconds
 from basestation.selection.utilities import Distance
 from basestation.sensing.tasks import outputs_of
-from basestation.site import tables, topology
+from basestation.site import topology
 from basestation.site.equipment import read_equipment
+from basestation.site.links import read_links
 from basestation.site.model import Floors, Mote, Site
+from basestation.site.places import MoteRow, Position, Projection, read_motes, read_points
 from basestation.site.profiles import load_battery, load_board
+from basestation.site.series import read_series
 from basestation.site.utility import Targets, site_utility
 
 FORMAT = 1
@@ -68,7 +71,7 @@ class _Loader:
         self._warnings: list[str] = []
         self._tables: list[Path] = []
         self._problems = Problems()
-        self._projection = tables.Projection()
+        self._projection = Projection()
         self._lifetime, self._battery, self._utility = lifetime, battery, utility
         self._file = file = Section(read_toml(path, self._warnings), str(path))
         if file.number("format", FORMAT) > FORMAT:
@@ -81,19 +84,15 @@ class _Loader:
         channel = self._try(lambda: file.integer("channel", 1, 1, 11))
         rows = None
         if "motes" in file:
-            rows = self._try(
-                lambda: tables.read_motes(self._table("motes"), self._projection, warnings)
-            )
+            rows = self._try(lambda: read_motes(self._table("motes"), self._projection, warnings))
         measured = None
         if "links" in file:
-            measured = self._try(lambda: tables.read_links(self._table("links"), rows, warnings))
+            measured = self._try(lambda: read_links(self._table("links"), rows, warnings))
         if rows is None and (measured is None or "motes" in file):
             self._problems.raise_any()
             raise InputError(f"{self._path}: name a table of `motes`, of `links`, or both")
         if rows is None:
-            rows = dict.fromkeys(
-                measured[0] if measured else (), tables.MoteRow(file.where, None, "", "")
-            )
+            rows = dict.fromkeys(measured[0] if measured else (), MoteRow(file.where, None, "", ""))
         known = rows
         positions = {mote: row.position for mote, row in rows.items() if row.position}
         gateways = self._try(lambda: self._gateways(known)) or ()
@@ -103,9 +102,7 @@ class _Loader:
         floors = self._try(lambda: self._floors(list(known), gateways, worth[1] if worth else []))
         readings = None
         if "readings" in file:
-            readings = self._try(
-                lambda: tables.read_series(self._table("readings"), known, warnings)
-            )
+            readings = self._try(lambda: read_series(self._table("readings"), known, warnings))
         name = self._try(lambda: file.text("name", self._path.stem))
         self._problems.raise_any()
         assert times and motes and worth and floors and channel and name is not None
@@ -161,13 +158,13 @@ class _Loader:
                 )
         return int(period_s), lifetime_s, int(check_in_s)
 
-    def _gateways(self, rows: dict[str, tables.MoteRow]) -> tuple[str, ...]:
+    def _gateways(self, rows: dict[str, MoteRow]) -> tuple[str, ...]:
         gateways = self._file.ids("gateways", rows)
         if not gateways or len(gateways) == len(rows):
             raise InputError(f"{self._file.at('gateways')}: name at least one mote, and not all")
         return tuple(gateways)
 
-    def _motes(self, rows: dict[str, tables.MoteRow], gateways: tuple[str, ...]) -> dict[str, Mote]:
+    def _motes(self, rows: dict[str, MoteRow], gateways: tuple[str, ...]) -> dict[str, Mote]:
         file, folder, warnings = self._file, self._path.parent, self._warnings
         equipment = self._try(lambda: read_equipment(file, folder, rows, warnings)) or {}
         gauge = file.text("gauge", choices=("max17048",)) if "gauge" in file else None
@@ -193,7 +190,7 @@ class _Loader:
                 )
         return motes
 
-    def _worth(self, ids: list[str], positions: dict[str, tables.Position]) -> tuple[Any, Targets]:
+    def _worth(self, ids: list[str], positions: dict[str, Position]) -> tuple[Any, Targets]:
         def table(name: str) -> Path:
             if self._utility is not None:
                 raise InputError("utility: this utility may name no file; give its values instead")
@@ -209,8 +206,8 @@ class _Loader:
             section,
             ids,
             positions,
-            lambda name: tables.read_points(table(name), self._projection, self._warnings),
-            lambda name: tables.read_series(table(name), set(ids), self._warnings),
+            lambda name: read_points(table(name), self._projection, self._warnings),
+            lambda name: read_series(table(name), set(ids), self._warnings),
         )
 
     def _floors(self, ids: list[str], gateways: tuple[str, ...], targets: Targets) -> Floors:
@@ -237,13 +234,13 @@ class _Loader:
         ]
         if cut_off and site.links:
             self._warnings.append(
-                f"unreachable, and so unused: {tables.some(f'mote {m}' for m in cut_off)}"
+                f"unreachable, and so unused: {some(f'mote {m}' for m in cut_off)}"
             )
         sensing = {mote.id for mote in site.field_motes if mote.tasks}
         if site.links_measured:
             sensing &= reachable.keys()
         if unseen := [name for name, nodes in targets if not nodes & sensing]:
-            self._warnings.append(f"no usable mote can see these targets: {tables.some(unseen)}")
+            self._warnings.append(f"no usable mote can see these targets: {some(unseen)}")
         if isinstance(site.utility, Distance) and site.utility(sensing) == float("inf"):
             raise InputError(
                 f"{self._file.at('utility')}: a penalty of 0 can be reached; set `floor` above 0"

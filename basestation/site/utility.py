@@ -10,7 +10,7 @@ from basestation.errors import InputError
 from basestation.selection.utilities import Utility
 from basestation.selection.utility_spec import KEYS, area_points, utility_from_spec
 from basestation.site.model import Series
-from basestation.site.tables import Position
+from basestation.site.places import Position
 
 _CONVENIENCES = {"coverage": ("radius", "area", "cells"), "variance": ("history",)}
 _FAULT_SPREADS = 8.0

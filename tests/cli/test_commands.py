@@ -5,12 +5,16 @@ import re
 import shlex
 import shutil
 import sqlite3
+import subprocess
+import sys
 from collections import defaultdict
 from pathlib import Path
 
 import pytest
+import typer
 
 from basestation import InputError
+from basestation.cli import build_app
 from basestation.site.demo import SITE
 from basestation.store import Store
 from tests.sites import write_site
@@ -98,3 +102,12 @@ def test_the_manuals_examples_run(page, tmp_path, motewise, monkeypatch):
             assert (program, motewise(*arguments)[0]) == ("motewise", 0), line
     for target in re.findall(r"\]\(([^):#]+)", page.read_text()):
         assert (page.parent / target).exists()
+
+
+def test_every_command_and_option_has_help_and_none_loads_the_solvers():
+    commands = typer.main.get_command(build_app()).commands
+    assert all(command.help for command in commands.values())
+    assert all(option.help for command in commands.values() for option in command.params)
+    script = "import sys; from basestation.cli import build_app; build_app(); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert not {"numpy", "scipy", "fastapi", "highspy"} & set(loaded)

@@ -5,7 +5,7 @@ from functools import partial
 
 import pytest
 
-from basestation.site.tables import read_links
+from basestation.site.links import read_links
 from protocol import frames
 from tests.sites import CHAIN, everything
 
