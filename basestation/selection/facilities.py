@@ -33,7 +33,8 @@ def least_sum(
     scale = max(costs[np.isfinite(costs)].mean(), 1e-300)
     costs, members = costs / scale, np.array(list(choice.member.values()))
     paid = [choice.variable(-1) for _ in costs.T]
-    order, cuts = np.argsort(costs, axis=0).T, set()
+    order = np.argsort(costs, axis=0).T
+    cuts: set[tuple[int, float]] = set()
 
     def add_cuts(x: Vector) -> bool:
         before = len(cuts)

@@ -158,7 +158,7 @@ class _Part:
         flow = outcome.x[list(self._flow.values())]
         load = np.bincount(network.sender[links], flow * network.send[links], network.size)
         load += np.bincount(network.receiver[links], flow * network.receive[links], network.size)
-        return outcome.value, prices, shares, load
+        return outcome.value, prices, shares, load.astype(float)
 
     def answer(self, graph: Graph) -> tuple[dict[str, float], Flows]:
         network, names, x = self._network, self._network.names, (self._x * graph.unit).tolist()

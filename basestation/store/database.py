@@ -12,6 +12,7 @@ from basestation.records import Batch, EnergySample, Event, Reading, RoundResult
 
 FILE_NAME = "motewise.db"
 MIGRATIONS = sorted(Path(__file__).with_name("migrations").glob("*.sql"))
+_SPAN_ROUNDS = 256
 _READING = ", ".join(Reading._fields)
 
 
@@ -154,7 +155,9 @@ class Store:
         """Planned and delivered utility, summed over up to `points` spans of rounds."""
         (last,) = self._db.execute("SELECT max(round) FROM rounds").fetchone()
         size = max(last or 0, 0) // points + 1
-        query = "SELECT min(round), min(time_s), total(planned), total(delivered) FROM rounds"
+        table = "rounds" if size < _SPAN_ROUNDS else "spans"
+        size += -size % _SPAN_ROUNDS if table == "spans" else 0
+        query = f"SELECT min(round), min(time_s), total(planned), total(delivered) FROM {table}"
         query += " WHERE round BETWEEN ? AND ?"
         rows = (
             self._db.execute(query, (n, n + size - 1)).fetchone()

@@ -6,12 +6,16 @@ import json
 import re
 from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime
+from functools import lru_cache
+from itertools import chain
+from operator import attrgetter
 from typing import Any
 
 from basestation.errors import InputError
 from basestation.records import Reading
 
 COLUMNS = ("time", "round", "mote", "sensor", "value", "unit", "uncertainty_s", "fault")
+_OTHER_COLUMNS = attrgetter(*COLUMNS[1:])
 
 
 def parse_time(text: str | None, where: str, default: float) -> float:
@@ -24,24 +28,28 @@ def parse_time(text: str | None, where: str, default: float) -> float:
     return (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()
 
 
+@lru_cache(maxsize=1)  # a round's readings share their time
 def iso_time(time_s: float) -> str:
     return datetime.fromtimestamp(time_s, UTC).isoformat().replace("+00:00", "Z")
 
 
 def as_row(reading: Reading) -> dict[str, Any]:
     time = iso_time(reading.time_s + reading.offset_s)
-    return {"time": time} | {column: getattr(reading, column) for column in COLUMNS[1:]}
+    return dict(zip(COLUMNS, (time, *_OTHER_COLUMNS(reading)), strict=True))
 
 
-def csv_line(cells: Iterable[Any]) -> str:
+def csv_rows(rows: Iterable[Iterable[Any]]) -> Iterator[str]:
     line = io.StringIO()
-    csv.writer(line, lineterminator="\n").writerow(map(_inert, cells))
-    return line.getvalue()
+    writer = csv.writer(line, lineterminator="\n")
+    for cells in rows:
+        writer.writerow(map(_inert, cells))
+        yield line.getvalue()
+        line.seek(0)
+        line.truncate()
 
 
 def csv_lines(readings: Iterable[Reading]) -> Iterator[str]:
-    yield csv_line(COLUMNS)
-    yield from (csv_line(as_row(reading).values()) for reading in readings)
+    return csv_rows(chain([COLUMNS], (as_row(reading).values() for reading in readings)))
 
 
 def json_lines(readings: Iterable[Reading]) -> Iterator[str]:

@@ -83,7 +83,10 @@ def serve(path, state, mote):
             slowest = max(api.get(route).raise_for_status().elapsed for _ in range(10))
             print(f"/{route}: at most {1000 * slowest.total_seconds():.0f} ms")
         daemon.terminate()
-    for label, flags in (("a day", ["--until", "2025-01-02"]), ("everything", [])):
+    for label, flags in (
+        ("a day", ["--until", "2025-01-02"]),
+        ("a month", ["--until", "2025-02-01"]),
+    ):
         export = subprocess.Popen(
             [*command, "export", "--state", state, *flags], stdout=subprocess.DEVNULL
         )

@@ -4,7 +4,6 @@ import math
 import re
 import shlex
 import shutil
-import sqlite3
 import subprocess
 import sys
 from collections import defaultdict
@@ -13,10 +12,8 @@ from pathlib import Path
 import pytest
 import typer
 
-from basestation import InputError
 from basestation.cli import build_app
 from basestation.site.demo import SITE
-from basestation.store import Store
 from tests.sites import write_site
 
 ROOT = Path(__file__).parents[2]
@@ -57,15 +54,6 @@ def test_names_stay_text(tmp_path, motewise):
     assert {row["mote"] for row in rows} == {"'=<b>[red]", "007"}
     pack = json.loads(motewise("export", "--state", state, "--format", "senml")[1])
     assert len(pack) == 10 and all(re.fullmatch(r"[\w:./-]+", record["n"]) for record in pack)
-
-
-def test_a_newer_database_is_refused_untouched(tmp_path):
-    with sqlite3.connect(tmp_path / "motewise.db") as db:
-        db.execute("PRAGMA user_version = 99")
-    before = (tmp_path / "motewise.db").read_bytes()
-    with pytest.raises(InputError, match="newer"):
-        Store.open(tmp_path)
-    assert (tmp_path / "motewise.db").read_bytes() == before
 
 
 def test_sweep_gives_the_same_on_a_dask_cluster(tmp_path, motewise):

@@ -33,7 +33,7 @@ def command(
         [m for m in status.motes if m.state != "gateway"],
     )
     with Store.open(state, create=False) as store:
-        readings, (utility,) = store.count(), store.utility(1) or [None]
+        readings, totals = store.count(), store.utility(1)
     if as_json:
         gist = {"phase": status.phase, "round": status.round, "readings": readings, "age_s": age_s}
         options.print_json(gist | {"motes": list(map(asdict, motes))})
@@ -42,7 +42,7 @@ def command(
     say(
         f"{site.name}: {status.phase}, round {status.round} of {status.rounds}, as of {age_s / 60:,.0f} min ago"
     )
-    if utility:
+    for utility in totals:
         say(
             f"{readings:,} readings, worth {utility.delivered:,.6g} of {utility.planned:,.6g} planned"
         )

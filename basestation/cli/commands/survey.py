@@ -15,7 +15,7 @@ def command(
     battery: options.BatterySize = None,
 ) -> None:
     """Write the links that a running network has measured, as a table for a site's `links`."""
-    from basestation.store.export import csv_line
+    from basestation.store.export import csv_rows
 
     site = options.open_site(site_path, lifetime, battery)
     estimates = options.recall(site, state).links
@@ -31,5 +31,5 @@ def command(
         ("from", "to", "delivery"),
         *((*pair, round(p, 3)) for pair, p in sorted(links.items())),
     ]
-    options.write_file(out, "".join(map(csv_line, rows)).encode())
+    options.write_file(out, "".join(csv_rows(rows)).encode())
     print(f"wrote {out}, with {len(links)} links")
