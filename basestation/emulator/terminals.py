@@ -15,6 +15,7 @@ from basestation.errors import InputError
 
 _TICK_S = 0.002
 _TALK_S = 0.06
+_HANDSHAKE_S = 3.0  # the host's first word finds the gateway still booting, and is repeated
 _MOST_LAG_S = 0.05
 
 
@@ -28,7 +29,8 @@ def run_behind_terminals(
         # Sped up, the seconds that a host takes to start would be hours of motes searching.
         while not stop.is_set() and not select.select(list(uarts), [], [], 0.1)[0]:
             pass
-        target_s, then_s, talking_until_s = 0.0, time.monotonic(), 0.0
+        target_s, then_s = 0.0, time.monotonic()
+        talking_until_s = then_s + _HANDSHAKE_S
         while not stop.is_set():
             now_s = time.monotonic()
             # The host cannot be sped up, so the world keeps real time while the two talk.
@@ -37,7 +39,7 @@ def run_behind_terminals(
             then_s = now_s
             world.run_until(target_s)
             if _exchange(uarts, _TICK_S if world.now_s >= target_s else 0):
-                talking_until_s = time.monotonic() + _TALK_S
+                talking_until_s = max(talking_until_s, time.monotonic() + _TALK_S)
 
 
 def _open(path: Path, stack: ExitStack) -> int:

@@ -29,8 +29,8 @@ function plot(id, lines) {
   const place = ([x, y]) => `${52 + (460 * (x - left)) / (right - left || 1)},${122 - (112 * (y - low)) / (high - low || 1)}`;
   byId(id).replaceChildren(
     ...Object.entries(lines).map(([name, line]) => svg("polyline", { class: name, points: line.map(place).join(" ") })),
-    svg("text", { x: 46, y: 14, "text-anchor": "end" }, high.toPrecision(4)),
-    svg("text", { x: 46, y: 126, "text-anchor": "end" }, low.toPrecision(4)),
+    svg("text", { x: 46, y: 14, "text-anchor": "end" }, Number(high.toPrecision(4))),
+    svg("text", { x: 46, y: 126, "text-anchor": "end" }, Number(low.toPrecision(4))),
     svg("text", { x: 52, y: 145 }, clock(left)),
     svg("text", { x: 512, y: 145, "text-anchor": "end" }, clock(right)),
   );
