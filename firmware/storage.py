@@ -56,7 +56,11 @@ def remove(name: str) -> None:
 
 
 def names(prefix: str) -> "list[str]":
+    return sorted(name for name in listing(_FOLDER) if name.startswith(prefix))
+
+
+def listing(folder: str) -> "list[str]":
     try:
-        return sorted(name for name in os.listdir(_FOLDER) if name.startswith(prefix))
+        return list(os.listdir(folder))
     except OSError:
         return []

@@ -1,11 +1,15 @@
-"""Receives an update, unpacks it beside the running application, and hands it to the loader."""
+"""Receives an update, and hands it to the loader."""
 
 import json
 import os
 
-from firmware.inflating import inflate
-from protocol import updates
+from firmware import storage
+from protocol import reports
 from protocol.errors import Refused
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 _TRIAL_BOOTS = 12
 _FOLDER = "/incoming"
@@ -19,16 +23,16 @@ class Updater:
         self._version = self._total = self._stored = 0
         self._buffer = b""
         # The file's name is its version and final size; its size is how much has arrived.
-        for name in _list(_FOLDER):
+        for name in storage.listing(_FOLDER):
             self._version, self._total = (int(part, 16) for part in name.split("-"))
             self._stored = os.stat(self._path())[6]
 
     def progress(self) -> "dict[str, int]":
-        state, version = updates.RECEIVING if self._version else updates.IDLE, self._version
+        state, version = reports.RECEIVING if self._version else reports.IDLE, self._version
         if self._slots["trial_boots"]:
-            state, version = updates.ON_TRIAL, self._slots["version"]
+            state, version = reports.ON_TRIAL, self._slots["version"]
         elif self._slots["failed"] and not self._version:
-            state, version = updates.ROLLED_BACK, self._slots["failed"]
+            state, version = reports.ROLLED_BACK, self._slots["failed"]
         return {
             "update_state": state,
             "update_version": version,
@@ -49,7 +53,7 @@ class Updater:
         if slots["trial_boots"] or not total or version in (slots["version"], slots["failed"]):
             return
         if version != self._version:
-            _empty(_FOLDER)
+            _unpacking().empty(_FOLDER)
             self._version, self._total, self._stored, self._buffer = version, total, 0, b""
         if offset == self._stored + len(self._buffer):
             self._buffer += chunk
@@ -68,7 +72,7 @@ class Updater:
 
     def _flush(self) -> None:
         if self._buffer:
-            _make_folders(self._path())
+            _unpacking().make_folders(self._path())
             with open(self._path(), "ab") as file:
                 file.write(self._buffer)
             self._stored, self._buffer = self._stored + len(self._buffer), b""
@@ -77,7 +81,7 @@ class Updater:
         slots = self._slots
         if self._version not in (slots["version"], slots["failed"]):  # else a cut left it behind
             try:
-                self._unpack(f"/app{1 - slots['slot']}")
+                _unpacking().unpack(self._path(), f"/app{1 - slots['slot']}")
             except Refused:
                 slots["failed"] = self._version
             else:
@@ -85,18 +89,8 @@ class Updater:
                 slots["slot"], slots["trial_boots"] = 1 - slots["slot"], _TRIAL_BOOTS
                 slots["failed"] = 0
             self._store_slots()
-        _empty(_FOLDER)
+        _unpacking().empty(_FOLDER)
         self._version = self._stored = 0
-
-    def _unpack(self, folder: str) -> None:
-        with open(self._path(), "rb") as bundle:
-            updates.check_bundle(bundle.read)
-        _empty(folder)
-        with open(self._path(), "rb") as bundle:
-            for path, compressed in updates.bundle_files(bundle.read):
-                _make_folders(folder + "/" + path)
-                with open(folder + "/" + path, "wb") as file:
-                    file.write(inflate(compressed))
 
     def _store_slots(self) -> None:
         with open("/slot.draft", "w") as file:
@@ -104,24 +98,8 @@ class Updater:
         os.rename("/slot.draft", "/slot.json")
 
 
-def _list(folder: str) -> "list[str]":
-    try:
-        return list(os.listdir(folder))
-    except OSError:
-        return []
+def _unpacking() -> "Any":
+    """Loaded only while an update arrives, since code takes RAM."""
+    from firmware import unpacking
 
-
-def _empty(folder: str) -> None:
-    for name in _list(folder):
-        path = folder + "/" + name
-        if os.stat(path)[0] & 0x4000:
-            _empty(path)
-        else:
-            os.remove(path)
-
-
-def _make_folders(path: str) -> None:
-    parts = path.split("/")
-    for depth in range(2, len(parts)):
-        if parts[depth - 1] not in _list("/".join(parts[: depth - 1]) or "/"):
-            os.mkdir("/".join(parts[:depth]))
+    return unpacking

@@ -12,6 +12,7 @@ RECORDS_HEADER_BYTES = 1 + KEY_BYTES
 # The meter's power states, in the order of Health.state_ms.
 STATES = ("boot", "cpu", "sense", "listen", "send", "light", "deep")
 
+IDLE, RECEIVING, ON_TRIAL, ROLLED_BACK = range(4)  # an update_state
 SENDS = ("broadcasts", "acknowledged", "unacknowledged")
 HEALTH_FIELDS = (
     "second",

@@ -1,9 +1,14 @@
 """A mote's share of a plan."""
 
 import struct
+from collections import namedtuple
 
 from protocol.errors import Refused
 from protocol.fields import unpack
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 FORMAT = 1
 NO_PARENT = 0xFFFF
@@ -13,40 +18,17 @@ _DUTY = ">HHBBHBBHH"
 _MAC = ">H6s"
 
 
-class Duty:
-    """One job, done `count` times, `stride` rounds apart, from round `offset` of the cycle.
+# One job, done `turns` times, `stride` rounds apart, from round `offset` of the cycle. Times are
+# from the start of the round. A relay listens from `listen_ms` until its `children` have reported,
+# and every mote sends to `parent` at `send_ms`. `height` is the number of hops below the mote: the
+# more there are, the longer it waits for a late child. As a tuple it takes a third of the RAM.
+Duty = namedtuple("Duty", "offset turns stride sense parent children height listen_ms send_ms")
 
-    Times are from the start of the round. A relay listens from `listen_ms` until its `children`
-    have reported, and every mote sends to `parent` at `send_ms`. `height` is the number of hops
-    below the mote: the more there are, the longer it waits for a late child.
-    """
 
-    def __init__(
-        self,
-        offset: int,
-        count: int,
-        stride: int,
-        sense: bool,
-        parent: int,
-        children: int,
-        height: int,
-        listen_ms: int,
-        send_ms: int,
-    ) -> None:
-        self.offset = offset
-        self.count = count
-        self.stride = stride
-        self.sense = sense
-        self.parent = parent
-        self.children = children
-        self.height = height
-        self.listen_ms = listen_ms
-        self.send_ms = send_ms
-
-    def next_turn(self, position: int) -> "int | None":
-        """This duty's first round at or after `position` in the cycle."""
-        done = max(0, (position - self.offset + self.stride - 1) // self.stride)
-        return self.offset + done * self.stride if done < self.count else None
+def _next_turn(duty: Duty, position: int) -> "int | None":
+    """A duty's first round at or after `position` in the cycle."""
+    done = max(0, (position - duty.offset + duty.stride - 1) // duty.stride)
+    return duty.offset + done * duty.stride if done < duty.turns else None
 
 
 class Schedule:
@@ -88,7 +70,7 @@ class Schedule:
         position = index % self.cycle
         best = None
         for duty in self.duties:
-            turn = duty.next_turn(position)
+            turn = _next_turn(duty, position)
             if turn is None:
                 turn = duty.offset + self.cycle
             if best is None or turn < best[0]:
@@ -104,10 +86,7 @@ class Schedule:
         times = (self.period_s, self.origin_s, self.from_s, self.until_s, self.cycle)
         counts = (len(self.duties), len(self.macs), len(self.revoked), len(self.tasks))
         parts = [struct.pack(_HEAD, FORMAT, *times, self.muster_parent, self.muster_level, *counts)]
-        for duty in self.duties:
-            turns = (duty.offset, duty.count, duty.stride, int(duty.sense))
-            place = (duty.parent, duty.children, duty.height, duty.listen_ms, duty.send_ms)
-            parts.append(struct.pack(_DUTY, *turns, *place))
+        parts += [struct.pack(_DUTY, *duty) for duty in self.duties]
         parts += [struct.pack(_MAC, *entry) for entry in sorted(self.macs.items())]
         parts += [struct.pack(">H", address) for address in self.revoked]
         return b"".join(parts) + self.tasks
@@ -119,12 +98,13 @@ class Schedule:
         if version != FORMAT or not period_s or not cycle:
             raise Refused("not a schedule that this firmware can follow")
         offset = struct.calcsize(_HEAD)
-        tables = []
+        tables: list[Any] = []
         for layout, count in zip((_DUTY, _MAC, ">H"), head[8:11]):
             size = struct.calcsize(layout)
-            tables.append([unpack(layout, data, offset + row * size) for row in range(count)])
+            rows = (unpack(layout, data, offset + row * size) for row in range(count))
+            tables.append([Duty(*row) if layout == _DUTY else row for row in rows])
             offset += count * size
-        duties = [Duty(*row) for row in tables[0]]
+        duties = tables[0]
         if len(data) != offset + head[11] or not all(duty.stride for duty in duties):
             raise Refused("malformed schedule")
         macs, revoked, tasks = dict(tables[1]), [row[0] for row in tables[2]], data[offset:]

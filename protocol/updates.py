@@ -11,9 +11,6 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 
-# What a mote's health report says of an update.
-IDLE, RECEIVING, ON_TRIAL, ROLLED_BACK = range(4)
-
 
 def pack_bundle(files: "list[tuple[str, bytes]]") -> bytes:
     body = bytes((FORMAT,))

@@ -45,6 +45,7 @@ class Intake:
             if not ledger.heard_s or ledger.lost:
                 memory.event(now_s, "joined", mote, "is back" if ledger.lost else "has joined")
             ledger.heard_s, ledger.lost = now_s, False
+            memory.changed.add("mote " + mote)
             if body[:1] == bytes((reports.HEALTH,)):
                 ledger.gateway = gateway
                 self._health(mote, reports.Health.from_bytes(body), now_s)
@@ -124,7 +125,7 @@ class Intake:
         memory.batch.energy.append(
             EnergySample(time_s, mote_id, ledger.state_ms(), used_j, left[0], left[1], battery_v)
         )
-        memory.changed |= {"mote " + mote_id, "links"}
+        memory.changed.add("links")
 
     def _success(self, mote: str, health: reports.Health) -> float:
         """The chance that one attempt is acknowledged, over the links that the mote has used."""

@@ -10,7 +10,7 @@ from basestation.planning.costs import DOCUMENT_BYTES, UPDATE_CHUNKS
 from basestation.planning.slots import duties, muster_place, route
 from basestation.records import Delivery
 from basestation.sensing.tasks import encode_tasks
-from protocol import host, mail, updates
+from protocol import host, mail, reports, updates
 from protocol.parcels import MAX_COUNTER, OVERHEAD_BYTES, seal_mail
 from protocol.schedule import NO_PARENT, Schedule
 from protocol.timing import MUSTER_AHEAD_S
@@ -52,10 +52,10 @@ class Mailer:
         if not self.update or not health:
             return "none"
         version = updates.bundle_version(self.update)
-        if (health["update_state"], health["update_version"]) == (updates.ROLLED_BACK, version):
+        if (health["update_state"], health["update_version"]) == (reports.ROLLED_BACK, version):
             return "rolled back"
         settled = (
-            health["running_version"] == version and health["update_state"] != updates.ON_TRIAL
+            health["running_version"] == version and health["update_state"] != reports.ON_TRIAL
         )
         return "applied" if settled else "pending"
 
@@ -159,7 +159,7 @@ class Mailer:
     def _update(self, mote: str, now_s: float) -> Iterator[bytes]:
         ledger = self._memory.ledgers[mote]
         health = ledger.health
-        if health["update_state"] == updates.ON_TRIAL:
+        if health["update_state"] == reports.ON_TRIAL:
             # The new code has reported, which is all that its trial asks.
             yield mail.pack_chunk(mail.UPDATE, health["running_version"], b"", 0)
         elif not (ledger.lost or ledger.resting):
@@ -170,7 +170,7 @@ class Mailer:
     def _unsent(self, mote: str) -> range:
         """The offsets of the update's chunks that a mote lacks."""
         health = self._memory.ledgers[mote].health
-        if self.update_state(mote) != "pending" or health["update_state"] == updates.ON_TRIAL:
+        if self.update_state(mote) != "pending" or health["update_state"] == reports.ON_TRIAL:
             return range(0)
         begun = health["update_version"] == updates.bundle_version(self.update)
         return range(health["update_bytes"] if begun else 0, len(self.update), mail.CHUNK_BYTES)

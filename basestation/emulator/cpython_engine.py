@@ -2,6 +2,7 @@
 
 import binascii
 import builtins
+import collections
 import hashlib
 import io
 import json
@@ -9,7 +10,7 @@ import struct
 import traceback
 import zlib
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from types import CodeType, ModuleType
 from typing import Any
 
@@ -115,6 +116,8 @@ def _only(module: ModuleType, *names: str) -> Module:
 
 _PORTABLE = {
     "binascii": _only(binascii, "a2b_base64", "b2a_base64", "crc32", "hexlify", "unhexlify"),
+    # Making the class anew at each boot would be slow, and it holds no state.
+    "collections": Module(namedtuple=cache(collections.namedtuple)),
     "cryptolib": Module(aes=_Aes),
     "deflate": Module(
         ZLIB=2, DeflateIO=lambda source, _: io.BytesIO(zlib.decompress(source.read()))

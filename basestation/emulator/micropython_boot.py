@@ -88,7 +88,8 @@ if "measure" in sys.argv:
     sys.exit()
 try:
     with open("/main.py") as main:
-        source = main.read()
-    exec(source, {"__name__": "__main__"})
+        loader = compile(main.read(), "main.py", "exec")
+    del main
+    exec(loader, {"__name__": "__main__"})
 except (Exception, KeyboardInterrupt) as error:
     print_exception(error)
