@@ -8,15 +8,8 @@ import numpy as np
 
 from basestation.control.ledger import Ledger
 from basestation.errors import InputError
-from basestation.planning.costs import (
-    ACK_MS,
-    ATTEMPTS,
-    NOTICE_BYTES,
-    airtime_ms,
-    first_budget_j,
-    usable_share,
-    volts,
-)
+from basestation.planning.batteries import first_budget_j, usable_share, volts
+from basestation.planning.exchanges import ACK_MS, ATTEMPTS, NOTICE_BYTES, airtime_ms
 from basestation.site.model import Battery, Board, Mote
 
 _STEP = 0.01  # of the battery, between the voltages that are kept

@@ -3,7 +3,7 @@
 import json
 import math
 
-from basestation.planning.costs import ATTEMPTS
+from basestation.planning.exchanges import ATTEMPTS
 from basestation.site.model import Links, Site
 from protocol.timing import SURVEY_PROBES
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from basestation.control.budgets import Left, left_at
 from basestation.control.memory import Memory
-from basestation.planning.costs import exchange
+from basestation.planning.exchanges import exchange
 from basestation.planning.model import Plan, Request
 from basestation.site import topology
 from basestation.site.model import Links, Site

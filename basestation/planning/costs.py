@@ -6,11 +6,18 @@ Durations of code are estimates, checked against the emulator's meters and not o
 import math
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
+from basestation.planning.batteries import volts
+from basestation.planning.exchanges import (
+    FRAME_MS,
+    NOTICE_BYTES,
+    UPLOAD_BYTES,
+    Exchange,
+    airtime_ms,
+    exchange,
+)
 from basestation.planning.network import Column, Hop, Network, Tree
 from basestation.selection.program import Vector
 from basestation.sensing.tasks import sensing_cost
@@ -20,18 +27,10 @@ from protocol import frames, mail, timing
 from protocol.parcels import OVERHEAD_BYTES
 from protocol.reports import RECORDS_HEADER_BYTES
 
-ATTEMPTS = 5  # that the radio makes of one send
-ACK_MS = 0.314
 DOCUMENT_BYTES = 2500  # per gateway and muster; more would crowd the wave off the air
 UPDATE_CHUNKS = 25  # per gateway and muster; they mostly follow one path, so more fit
-WORST_CURRENT = 1.15  # a first plan survives a board and a battery this far from nominal
-WORST_CAPACITY = 0.90
 _PARENTS_CONSIDERED = 10
-_FRAME_MS = 1.5  # of code, to send or to receive one
-_SLOT_SLACK = 1.3  # for bad luck, and for other branches that are talking at the same time
-_POLL_MS = 5.0  # the mean delay of a blocked receive
 _WAKE_CPU_MS = 7.0
-_UPLOAD_BYTES, NOTICE_BYTES = 21, 35
 _CLOCK_GAP_PPM = 100  # the mean wait for a partner, per time since the two last met
 _ATTACH_MS = 60.0  # listening for a parent's beacon
 _GATHER_MS = 200.0  # listening for the children's reports
@@ -43,54 +42,6 @@ _CHUNK_MS = 130.0  # to fetch one and hand it on, while other hops do the same
 _QUEUED_CHUNKS = 3
 _FORMING_MUSTERS = 7
 _FORMING_LISTEN_S = 3  # for the first muster, and with clocks whose rate is not yet learnt
-
-
-def volts(mote: Mote) -> float:
-    return mote.battery.nominal_v if mote.battery else 3.3
-
-
-def usable_share(mote: Mote) -> float:
-    """Of a full battery, above the voltage at which the mote stops."""
-    assert mote.battery
-    shares, curve_v = np.transpose(mote.battery.curve)
-    return 1 - float(np.interp(mote.battery.floor_v, curve_v, shares))
-
-
-def first_budget_j(mote: Mote) -> float:
-    if mote.battery is None:
-        return math.inf
-    return mote.battery.energy_j * usable_share(mote) * WORST_CAPACITY / WORST_CURRENT
-
-
-def airtime_ms(size: float) -> float:
-    return 0.192 + 0.008 * (43 + size)
-
-
-@dataclass(frozen=True)
-class Exchange:
-    """Expected figures of one upload and its reply."""
-
-    child_ms: float
-    parent_ms: float
-    child_attempts: float
-    parent_attempts: float
-
-
-@lru_cache(maxsize=65_536)
-def exchange(up: float, down: float) -> Exchange:
-    unacknowledged = 1 - up * down
-    chances = [unacknowledged**attempt for attempt in range(ATTEMPTS)]
-    # Each attempt: a back-off that doubles, the frame, and the wait for its ACK.
-    send_ms = _FRAME_MS + sum(chance * (0.32 * 2**n + 1.4) for n, chance in enumerate(chances))
-    replies = 1 + unacknowledged**ATTEMPTS
-    arrives = 1 - (1 - up) ** ATTEMPTS
-    tries = 1 / (arrives * (1 - (1 - down) ** (ATTEMPTS * replies)))
-    answer_ms = 2 * (_POLL_MS + _FRAME_MS) + send_ms / 2
-    child_ms = tries * send_ms + answer_ms + (tries - 1) * timing.REPLY_WAIT_MS * 0.8
-    parent_ms = max(timing.SLOT_MS, _SLOT_SLACK * (child_ms - answer_ms + replies * send_ms))
-    return Exchange(
-        child_ms, parent_ms, tries * sum(chances), tries * arrives * replies * sum(chances)
-    )
 
 
 class Costs:
@@ -207,7 +158,7 @@ class Costs:
 
     def _wake_j(self, mote: Mote) -> float:
         board = mote.board
-        radio_j = _joules(mote, board.listen_ma, board.radio_start_ms + _FRAME_MS)
+        radio_j = _joules(mote, board.listen_ma, board.radio_start_ms + FRAME_MS)
         beacon_j = _joules(mote, board.send_ma, airtime_ms(NOTICE_BYTES))
         return (
             self._sleep_j(mote, 1) + _joules(mote, board.cpu_ma, _WAKE_CPU_MS) + radio_j + beacon_j
@@ -238,9 +189,7 @@ class Costs:
             0 if to_gateway else timing.LEAD_MS / 2 + _CLOCK_GAP_PPM * self.site.period_s / 1000
         )
         child_j = _joules(child, child.board.listen_ma, talk.child_ms)
-        child_j += _joules(
-            child, _on_air_ma(child), talk.child_attempts * airtime_ms(_UPLOAD_BYTES)
-        )
+        child_j += _joules(child, _on_air_ma(child), talk.child_attempts * airtime_ms(UPLOAD_BYTES))
         parent_j = _joules(parent, parent.board.listen_ma, talk.parent_ms)
         parent_j += _joules(
             parent, _on_air_ma(parent), talk.parent_attempts * airtime_ms(NOTICE_BYTES)

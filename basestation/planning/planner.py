@@ -8,8 +8,9 @@ import numpy as np
 from basestation.checks import some
 from basestation.errors import InputError
 from basestation.planning import layout, rivals
+from basestation.planning.batteries import first_budget_j
 from basestation.planning.bound import upper_bound
-from basestation.planning.costs import Costs, first_budget_j
+from basestation.planning.costs import Costs
 from basestation.planning.filling import fill
 from basestation.planning.floors import roll_call
 from basestation.planning.mixing import Mixer

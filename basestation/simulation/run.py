@@ -12,7 +12,7 @@ from basestation.control import energy
 from basestation.emulator import supply
 from basestation.emulator.conditions import conditions_named
 from basestation.errors import InputError
-from basestation.planning.costs import volts
+from basestation.planning.batteries import volts
 from basestation.planning.model import Plan
 from basestation.records import RoundResult
 from basestation.simulation.rig import Rig

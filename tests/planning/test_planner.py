@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from basestation import InputError, Link, Node, Problem, load_site, plan_site, solve
-from basestation.planning.costs import first_budget_j
+from basestation.planning.batteries import first_budget_j
 from basestation.planning.mixing import Mixer
 from basestation.planning.model import Plan
 from basestation.planning.network import Hop, Network
