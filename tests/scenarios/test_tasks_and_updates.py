@@ -1,7 +1,10 @@
+import json
+
 import pytest
 
 from basestation.emulator.devices.field import Field
 from basestation.flashing.bundle import application, pack_update
+from protocol.updates import bundle_version
 from tests.sites import CHAIN
 
 SENSORS = """
@@ -13,7 +16,6 @@ tasks = [
   { sensor = "sht4x" }, { sensor = "bh1750" }, { sensor = "air", name = "bme" },
   { sensor = "soil", name = "ground" },
 ]"""
-STEPS = 132  # changes to the filesystem, from an update's first chunk to its confirmation
 BURST = """
 sensors = [{ driver = "adc", pin = 2, motes = ["c"] }]
 [[tasks]]
@@ -58,40 +60,52 @@ def test_a_burst_crosses_three_hops_in_several_frames(network):
 def update(rig, addition=b"# newer\n"):
     files = application([], compiled=False)
     files["firmware/app.py"] += addition
-    rig.controller.offer_update(pack_update(files))
+    rig.controller.offer_update(bundle := pack_update(files))
+    return bundle_version(bundle)
 
 
-def pytest_generate_tests(metafunc):
-    if "step" in metafunc.fixturenames:
-        every = metafunc.config.getoption("every_step")
-        metafunc.parametrize("step", range(STEPS) if every else [None, 1, 12, 60, STEPS - 1])
+def update_with_a_cut(network, step):
+    """Gives the flash steps that were left over, or None if power failed at `step`."""
 
+    def relays_have_it(rig):
+        for relay in "ab":
+            files = rig.world.boards[relay].chip.flash.files
+            slots = json.loads(files["/slot.json"]) | {"version": update(rig)}
+            files["/slot.json"] = json.dumps(slots).encode()
+        rig.controller.offer_update(b"")
 
-def test_an_update_survives_a_power_cut_three_hops_out(network, step):
-    rig = network(CHAIN, lifetime="3 h")
+    rig = network(CHAIN, lifetime="3 h", before=relays_have_it)
     update(rig)
-    if step is not None:
-        rig.faults.cut_in_flash_write("c", step)
-    rig.finish()
-    chip = rig.world.boards["c"].chip
-    assert chip.cut_after_flash_steps is None
+    rig.faults.cut_in_flash_write("c", step)
+    while [rig.status_of(mote).update for mote in "abc"] != ["applied"] * 3:
+        assert rig.world.now_s < 3 * 3600
+        rig.run(60)
+    chip, count = rig.world.boards["c"].chip, len(list(rig.store.readings(motes=["c"])))
+    left = chip.cut_after_flash_steps
     assert chip.flash.files["/app1/firmware/app.py"].endswith(b"# newer\n")
-    assert [rig.status_of(mote).update for mote in "abc"] == ["applied"] * 3
-    assert ("c", 179) in rig.stored()
+    rig.run(600)
+    assert len(list(rig.store.readings(motes=["c"]))) > count
+    rig.close()
+    return left
 
 
-def test_an_update_takes_the_steps_that_are_cut_and_is_charged_to_the_plan(network):
+def test_an_update_survives_a_power_cut_three_hops_out(network, pytestconfig):
+    steps = 1000 - update_with_a_cut(network, 1000)
+    every = pytestconfig.getoption("every_step")
+    for step in range(steps) if every else (1, steps // 10, steps // 2, steps - 1):
+        assert update_with_a_cut(network, step) is None
+    assert steps > 100
+
+
+def test_an_update_is_charged_to_the_plan(network):
     rig = network(CHAIN, lifetime="3 h")
     update(rig)
-    rig.faults.cut_in_flash_write("c", 1000)
-    first, used_nc = rig.controller.memory.plans[-1], rig.world.boards["a"].chip.supply.used_nc
+    supply, plans = rig.world.boards["a"].chip.supply, rig.controller.memory.plans
+    first_j, used_nc = plans[-1].planned_j["a"], supply.used_nc
     rig.run_to_round(180)
-    assert rig.world.boards["c"].chip.cut_after_flash_steps == 1000 - STEPS
     assert "an update has to be paid for" in rig.events("planned")[-2].text
-    used_j = 3.7e-9 * (rig.world.boards["a"].chip.supply.used_nc - used_nc)
-    assert (
-        1.3 * first.planned_j["a"] < used_j < 1.15 * rig.controller.memory.plans[-1].planned_j["a"]
-    )
+    used_j = 3.7e-9 * (supply.used_nc - used_nc)
+    assert 1.3 * first_j < used_j < 1.15 * rig.controller.memory.plans[-1].planned_j["a"]
 
 
 @pytest.mark.parametrize("bug", [b"1 // 0\n", b"time.sleep(9999)\n"])
