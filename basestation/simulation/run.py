@@ -105,7 +105,7 @@ class Witness:
 
     def __init__(self, rig: Rig) -> None:
         self._rig = rig
-        self.scheduled = self.taken = 0
+        self.scheduled = self.missed = self.taken = 0
         self._last_round: dict[str, int] = {}
         self._errors_ms: Counter[int] = Counter()
         self._start_s = rig.round_start_s(0)
@@ -116,7 +116,9 @@ class Witness:
             self._rig.run_to_round(number + 0.9)
             plan = self._rig.controller.memory.plan_at(number)
             round_ = plan.round_at(number) if plan else None
-            self.scheduled += len(round_.sense) if round_ else 0
+            for mote in round_.sense if round_ else ():
+                self.scheduled += 1
+                self.missed += self._last_round.get(mote) != number
 
     def readings(self) -> dict[str, int]:
         stored = on_time = 0
@@ -128,7 +130,8 @@ class Witness:
                 on_time += reading.delay_s < self._rig.site.period_s
         return {
             "scheduled": self.scheduled,
-            "taken": self.taken,
+            "missed": self.missed,
+            "taken": self.taken,  # includes those of motes that still follow an older plan
             "stored": stored,
             "stored_in_own_round": on_time,
         }
