@@ -83,11 +83,11 @@ class Section:
         value = self.get(key, default)
         if not isinstance(value, str):
             raise InputError(f"{self.at(key)}: write {value!r:.40} as text in quotes")
-        if choices and value not in choices and value.lower() in choices:
-            return value.lower()
-        if choices and value not in choices:
+        if not choices or value in choices:
+            return value
+        if value.lower() not in choices:
             raise InputError(f"{self.at(key)}: unknown {value!r}; {nearest(value, choices)}")
-        return value
+        return value.lower()
 
     def items(self, key: str, default: Any = REQUIRED) -> list[Any]:
         value = self.get(key, default)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from rich.console import Console
 
     from basestation.control.memory import Memory
-    from basestation.site.model import Site
+    from basestation.site.model import Mote, Site
 
 SitePath = Annotated[Path, typer.Argument(metavar="SITE.toml", help="The site file.")]
 State = Annotated[
@@ -78,6 +78,12 @@ def open_site(path: Path, lifetime: str | None, battery: str | None) -> "Site":
     for message in site.warnings:
         warn(message)
     return site
+
+
+def chosen_mote(site: "Site", mote_id: str) -> "Mote":
+    from basestation.checks import identifier
+
+    return site.motes[identifier(mote_id, "--mote", site.motes)]
 
 
 def recall(site: "Site", state: Path) -> "Memory":

@@ -44,12 +44,13 @@ def orders(memory: Memory, mote: str, number: int) -> int:
     battery = site.motes[mote].battery
     if battery is None or plan is None or plan.policy == "all" or number >= site.rounds:
         return 0
+    if not memory.ledgers[mote].voltages:
+        return 0  # the estimate is the worst case already, which plans keep to
     after = min(number + site.check_in_s // site.period_s, site.rounds)
     needed_j = plan.background_j.get(mote, 0.0) * (site.rounds - after)
     left = left_at(memory, mote, after)
     spare = (left.safe_j - needed_j) / battery.energy_j
-    # Without a voltage the estimate is the worst case already, which plans keep to.
-    if not memory.ledgers[mote].voltages or spare > _WATCH_SHARE:
+    if spare > _WATCH_SHARE:
         return 0
     # The safe estimate is cautious enough while it is vague, and gets a margin as it sharpens.
     margin = max(_MARGIN_SHARE - left.sigma_j / battery.energy_j, -_MARGIN_SHARE)

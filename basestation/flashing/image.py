@@ -9,12 +9,11 @@ from pathlib import Path
 
 from littlefs import LittleFS
 
-from basestation.checks import identifier
 from basestation.errors import InputError
 from basestation.files.text import read_bytes
 from basestation.flashing.bundle import mote_files
 from basestation.keys import Keyring
-from basestation.site.model import Board, Site
+from basestation.site.model import Board, Mote, Site
 
 FILESYSTEM_OFFSET = 0x200000
 _BLOCK_BYTES = 4096
@@ -23,12 +22,10 @@ _TABLE_OFFSET = 0x8000
 _CHIPS = {"esp32": (0x1000, 0), "esp32c3": (0, 5), "esp32s3": (0, 9)}
 
 
-def mote_image(
-    site: Site, mote_id: str, state_dir: Path, runtime: Path | None
-) -> tuple[int, bytes]:
+def mote_image(site: Site, mote: Mote, state_dir: Path, runtime: Path | None) -> tuple[int, bytes]:
     """Where in flash to write, and what."""
-    board = site.motes[identifier(mote_id, "--mote", site.motes)].board
-    files = filesystem_image(mote_files(site, mote_id, Keyring.open(state_dir, site), True), board)
+    board = mote.board
+    files = filesystem_image(mote_files(site, mote.id, Keyring.open(state_dir, site), True), board)
     return (0, whole_image(files, runtime, board)) if runtime else (FILESYSTEM_OFFSET, files)
 
 

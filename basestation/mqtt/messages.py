@@ -3,9 +3,9 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, get_args
 
-from basestation.records import MoteStatus, NetworkStatus, Reading
+from basestation.records import MoteState, MoteStatus, NetworkStatus, Reading
 from basestation.store.export import as_row, escaped, iso_time
 
 BIRTH_TOPIC = "homeassistant/status"
@@ -17,7 +17,7 @@ _CLASSES = {
     "Pa": ("pressure", "Pa"),
     "V": ("voltage", "V"),
 }
-_STATES = ["waiting", "active", "resting", "late", "lost", "revoked"]
+_STATES = [state for state in get_args(MoteState) if state != "gateway"]
 _MEASURED = {"state_class": "measurement"}
 _HEALTH: dict[str, dict[str, Any]] = {
     "state": {"device_class": "enum", "options": _STATES},

@@ -110,7 +110,6 @@ class _Lengths:
     def __init__(self, costs: Costs, budget_j: Vector, unit: float) -> None:
         self.columns: dict[Spell, Column] = {}
         self.value = 0.0
-        self.prices = np.zeros(len(budget_j))
         self._costs, self._unit = costs, unit
         self._left_j = np.maximum(budget_j, 0)  # after the spells' starts
         self._program = Program()
@@ -146,7 +145,6 @@ class _Lengths:
         outcome = self._program.solve(presolve="off")
         assert outcome.x is not None, "running no round is always feasible"
         self._x, self.value = outcome.x, outcome.value * self._unit
-        self.prices = np.abs(outcome.duals) * self._unit if len(outcome.x) else self.prices
 
     def length(self, spell: Spell) -> float:
         column = self.columns.get(spell)
@@ -154,9 +152,8 @@ class _Lengths:
 
     def worth(self, spell: Spell) -> float:
         """Per round that the spell has room for."""
-        return (
-            spell in self.columns and self.columns[spell].utility * self.length(spell) / spell.room
-        )
+        column = self.columns.get(spell)
+        return column.utility * self.length(spell) / spell.room if column else 0.0
 
     def free_j(self, spell: Spell) -> Vector:
         others = ((other, column) for other, column in self.columns.items() if other != spell)

@@ -15,12 +15,11 @@ def command(
     battery: options.BatterySize = None,
 ) -> None:
     """Write a board profile from what a mote with a current sensor has measured."""
-    from basestation.checks import identifier
     from basestation.control.energy import calibrated
     from basestation.site.profiles import board_text
 
     site = options.open_site(site_path, lifetime, battery)
-    board = site.motes[identifier(mote, "--mote", site.motes)].board
+    board = options.chosen_mote(site, mote).board
     measured = calibrated(board, options.recall(site, state).ledgers[mote], out.stem)
     note = (
         f"From {board.name}. Measured: cpu_ma, listen_ma and boot_ms. Scaled with those: send_ma "

@@ -23,7 +23,6 @@ def command(
     battery: options.BatterySize = None,
 ) -> None:
     """Put a mote on a board. Without --runtime, it must run MicroPython 1.26 or later already."""
-    from basestation.checks import identifier
     from basestation.flashing import boards, remote
     from basestation.flashing.bundle import mote_files
     from basestation.flashing.image import mote_image
@@ -32,10 +31,8 @@ def command(
     if app_only and runtime:
         raise InputError("--app-only leaves MicroPython as it is; give that or --runtime")
     site = options.open_site(site_path, lifetime, battery)
-    board, port = (
-        site.motes[identifier(mote, "--mote", site.motes)].board,
-        port or boards.find_port(),
-    )
+    chosen = options.chosen_mote(site, mote)
+    board, port = chosen.board, port or boards.find_port()
 
     def confirm(mac: str) -> None:
         if not yes:
@@ -51,7 +48,7 @@ def command(
         with options.progress_bar("Copying", None):
             remote.install(port, files, found)
     else:
-        offset, data = mote_image(site, mote, state, runtime)
+        offset, data = mote_image(site, chosen, state, runtime)
         confirm(mac := boards.identify(port, board))
         with options.progress_bar("Flashing", None):
             boards.write(port, board, offset, data)

@@ -18,6 +18,7 @@ def command(
     """Write a mote's littlefs image or, with --runtime, its whole flash image."""
     from basestation.flashing.image import mote_image
 
-    offset, data = mote_image(options.open_site(site_path, lifetime, battery), mote, state, runtime)
+    site = options.open_site(site_path, lifetime, battery)
+    offset, data = mote_image(site, options.chosen_mote(site, mote), state, runtime)
     options.write_file(out, data)
     print(f"wrote {out}, for flash offset {offset:#x}")

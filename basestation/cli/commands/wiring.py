@@ -14,11 +14,8 @@ def command(
     battery: options.BatterySize = None,
 ) -> None:
     """Draw how one mote's sensors and battery are wired to its board."""
-    from basestation.checks import identifier
     from basestation.reports.wiring import wiring_diagram
 
     site = options.open_site(site_path, lifetime, battery)
-    options.write_file(
-        out, wiring_diagram(site.motes[identifier(mote, "--mote", site.motes)]).encode()
-    )
+    options.write_file(out, wiring_diagram(options.chosen_mote(site, mote)).encode())
     print(f"wrote {out}")
