@@ -43,6 +43,7 @@ def test_the_meter_matches_the_truth(network, motewise, meter, factor):
         true_us, rel=0.01
     )
     by_state = energy.state_j(rig.site.motes["b"], ledger)
+    assert by_state["listen"] == pytest.approx(true_us["listen"] * 84 * factor * 3.7e-9, rel=0.03)
     asleep_nc = factor * (0.168 * true_us["light"] + 0.043 * true_us["deep"])
     used_nc = next(used_nc for _, frame, used_nc in truths if taken[-1] in frame)
     awake_j = sum(by_state.values()) - by_state["light"] - by_state["deep"]

@@ -12,7 +12,7 @@ def test_both_engines_store_the_same_readings(network, micropython):
     edges = "g-a g-b g-c a-d b-d b-e c-f d-h e-i f-j e-j"
     stored = []
     for engine in ("cpython", "micropython"):
-        rig = network(edges + " d-k", lifetime="20 min", battery="1.2 mAh", engine=engine, seed=3)
+        rig = network(edges + " d-k", lifetime="20 min", battery="0.8 mAh", engine=engine, seed=3)
         assert not rig.finish()
         stored.append(list(rig.store.readings()))
     assert len(stored[0]) > 50
