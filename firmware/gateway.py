@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _DELIVERY_ROOM = 240
 _TICK_MS = 10
+_HUSH_MS = 25  # the herald leaves the air to a neighbour that is fetching its mail
 
 
 class Gateway:
@@ -109,6 +110,8 @@ class Gateway:
         from_ms = self._muster_ms - self._calendar.herald_ms(self._muster_ms // 1000)
         if now_ms < from_ms:
             return from_ms
+        if now_ms < self._heard_ms + _HUSH_MS:
+            return self._heard_ms + _HUSH_MS
         for _ in range(_TICK_MS // timing.HERALD_GAP_MS):
             self._parent.beacon(frames.NO_LEVEL)
         return self._now_ms() + 1

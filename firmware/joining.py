@@ -7,18 +7,19 @@ from firmware.radio import EVERYONE
 from firmware.uplink import Uplink
 from protocol import frames
 from protocol.errors import Refused
-from protocol.schedule import NO_PARENT
-from protocol.timing import BEACON_GAP_MS, BEACONS, LEAD_MS, MAX_HOPS, STEP_MS
+from protocol.schedule import NO_PARENT, call_ms
+from protocol.timing import BURST_MS, LEAD_MS, MAX_HOPS, RETURN_STEP_MS, STEP_MS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from firmware.node import Node
 
-_BURST_MS = (BEACONS + 3) * BEACON_GAP_MS
 _LOST_AFTER = 2  # musters in a row with nothing heard
 _MAX_DOUBT = 4
 _SHUNNED_MUSTERS = 16  # on average
-_MAX_UNHERALDED = 3
+_SURE_MS = 150  # a clock this good keeps its turn without hearing the time first
+_MOST_UNHERALDED_MS = 3000
+_FORGIVEN_MS = 50  # of that, per muster, so that the herald gets another chance now and then
 
 
 class Candidate:
@@ -44,7 +45,7 @@ class Joining:
         self.silences = 0  # musters in a row with nothing heard
         self.failures = 0  # musters in a row without a parent
         self.doubt = 0  # in the parent that the schedule advises; it fades with each muster
-        self.unheralded = 0  # musters in a row before which no gateway was heard
+        self.unheralded_ms = 0  # spent listening for a gateway's herald since one was heard
         self.shunned = NO_PARENT  # heard, but twice no use: it may not hear this mote
         self.shift_ms = 0  # a lost mote listens at other times than it expects a muster
         self.parent = NO_PARENT  # this and the next two: the last parent that served well
@@ -58,14 +59,16 @@ class Joining:
     def window(self, muster_s: int) -> "tuple[int, int]":
         """When to start and stop listening for that muster."""
         node = self._node
-        address, level, _ = self._wanted()
-        expected_ms = 1000 * muster_s + level * STEP_MS
+        address, turn_ms, _ = self._wanted()
+        expected_ms = 1000 * muster_s + turn_ms // STEP_MS * STEP_MS
         guard_ms = 20 + node.clock.uncertainty_ms(max(0, expected_ms - node.now_ms()))
         half_scan_ms = node.config["scan_ms"] // 2
         guard_ms = min(guard_ms * (1 + self.silences) ** 2, half_scan_ms)
         steps = MAX_HOPS if address == NO_PARENT else 4
         end_ms = expected_ms + min(2 * guard_ms, half_scan_ms) + steps * STEP_MS
-        if self.unheralded < _MAX_UNHERALDED:
+        if guard_ms <= _SURE_MS and self.settled() and turn_ms >= STEP_MS:
+            return 1000 * muster_s + turn_ms, end_ms
+        if self.unheralded_ms < _MOST_UNHERALDED_MS:
             expected_ms = 1000 * muster_s
         return expected_ms - guard_ms + self.shift_ms, end_ms + self.shift_ms
 
@@ -75,8 +78,8 @@ class Joining:
         """A parent and its first reply. Without one, the mote may still have learnt the time."""
         node = self._node
         self.muster_ms = 1000 * muster_s
-        address, level, mac = self._wanted()
-        if address != NO_PARENT and level == 0 and muster_s and mac != EVERYONE:
+        address, turn_ms, mac = self._wanted()
+        if address != NO_PARENT and turn_ms < STEP_MS and muster_s and mac != EVERYONE:
             # A gateway is always awake, so its neighbours need not wait for the wave.
             found = self._attach(address, mac, wants, 6)
             if found and node.calendar.next_muster_s(muster_s - 1) == muster_s:
@@ -99,6 +102,7 @@ class Joining:
         """Learn from how a muster went: `uplink` is the parent that served to its end, if any."""
         advised = self._advised()[0]
         self.doubt = max(0, self.doubt - 1)
+        self.unheralded_ms = max(0, self.unheralded_ms - _FORGIVEN_MS)
         if self.shunned != NO_PARENT and not os.urandom(1)[0] % _SHUNNED_MUSTERS:
             self.shunned = NO_PARENT
         if advised != NO_PARENT and (uplink is None or uplink.address != advised):
@@ -115,75 +119,90 @@ class Joining:
         else:
             self.shift_ms = 0
 
+    def delay_ms(self) -> int:
+        """How far into a step of the returning wave to report: in turn, or else at random."""
+        if self._advised()[0] == NO_PARENT:
+            return os.urandom(1)[0] * RETURN_STEP_MS // 512
+        return self._advised()[1] % STEP_MS - BURST_MS
+
     def _lost(self) -> bool:
         return not self._node.clock.known or self.silences >= _LOST_AFTER
+
+    def settled(self) -> bool:
+        """Has the advised parent served so well that no other is worth listening for?"""
+        address, _, mac = self._advised()
+        trouble = self.silences or self.failures or self.doubt or self._lost()
+        return address != NO_PARENT and mac != EVERYONE and not trouble
 
     def _found_time(self) -> None:
         self.silences = self.shift_ms = 0
 
     def _advised(self) -> "tuple[int, int, bytes]":
+        """A parent's address, when in a muster to call it, and its MAC."""
         schedule = self._node.agenda.newest
         if self.doubt >= _MAX_DOUBT:
-            return NO_PARENT, 0, EVERYONE
+            return NO_PARENT, BURST_MS, EVERYONE
         if schedule is None:
-            address, level = self._node.config["first_parent"]
-            return address, level, self.parent_mac if address == self.parent else EVERYONE
+            address, place = self._node.config["first_parent"]
+            return address, call_ms(place), self.parent_mac if address == self.parent else EVERYONE
         address = schedule.muster_parent
-        return address, schedule.muster_level, schedule.macs.get(address, EVERYONE)
+        return address, call_ms(schedule.muster_place), schedule.macs.get(address, EVERYONE)
 
     def _wanted(self) -> "tuple[int, int, bytes]":
         advised = self._advised()
         if advised[0] != NO_PARENT or self.parent == NO_PARENT:
             return advised
-        return self.parent, self.parent_level, self.parent_mac
+        return self.parent, call_ms(self.parent_level), self.parent_mac
 
     def _follow_wave(
         self, until_ms: int, wants: "list[int]"
     ) -> "tuple[Uplink, frames.Notice] | None":
         node = self._node
-        lost = self._lost()
+        lost, settled = self._lost(), self.settled()
         self.silences += 1
-        beacon = self._await_time(until_ms)
-        if beacon is None or (lost and beacon.level == frames.NO_LEVEL):
-            return None
-        wanted, wanted_level, wanted_mac = self._wanted()
+        wanted, turn_ms, wanted_mac = self._wanted()
         heard: dict[int, Candidate] = {}
         if wanted != NO_PARENT and wanted_mac != EVERYONE:
-            heard[wanted] = Candidate(wanted_level, wanted_mac)  # worth a try unheard
-        self._note(heard, beacon)
-        node.wake_radio_at(
-            self.muster_ms + wanted_level * STEP_MS - LEAD_MS - node.clock.uncertainty_ms()
-        )
+            heard[wanted] = Candidate(turn_ms // STEP_MS, wanted_mac)  # worth a try unheard
+        if not settled or node.clock.uncertainty_ms() > _SURE_MS:
+            beacon = self._await_time(until_ms)
+            if beacon is None or (lost and beacon.level == frames.NO_LEVEL):
+                return None
+            self._note(heard, beacon)
+        beacons_ms = turn_ms // STEP_MS * STEP_MS - LEAD_MS - node.clock.uncertainty_ms()
+        node.wake_radio_at(self.muster_ms + (turn_ms if settled else beacons_ms))
         decide_ms, blamed = 0, False
         while node.now_ms() < self._give_up_ms(heard):
             frame = node.listen(decide_ms)
             beacon = self._hear(frame) if frame else None
             if beacon:
+                self._found_time()
                 self._note(heard, beacon)
             level, into_ms = divmod(node.now_ms() - self.muster_ms, STEP_MS)
-            address = self._choose(heard, level, into_ms >= _BURST_MS)
+            address = self._choose(heard, level, into_ms)
             if address is not None:
                 heard[address].tries += 1
-                found = self._attach(
-                    address, heard[address].mac, wants, 5 if heard[address].beacons else 2
-                )
+                likely = heard[address].beacons or (settled and heard[address].tries == 1)
+                found = self._attach(address, heard[address].mac, wants, 5 if likely else 2)
                 if found:
                     self.shunned = NO_PARENT if address == self.shunned else self.shunned
                     return found
                 if self.failures and heard[address].beacons and not blamed:
                     self.shunned, blamed = address, True
-            step_ms = self.muster_ms + level * STEP_MS
-            decide_ms = step_ms + _BURST_MS + (STEP_MS if into_ms >= _BURST_MS else 0)
-            if address is not None:
-                decide_ms = 0
+            own_ms = turn_ms % STEP_MS
+            next_ms = self.muster_ms + (level + (into_ms >= own_ms)) * STEP_MS + own_ms
+            decide_ms = next_ms if address is None else 0
         return None
 
-    def _choose(self, heard: "dict[int, Candidate]", level: int, burst_over: bool) -> "int | None":
-        wanted, wanted_level, _ = self._wanted()
+    def _choose(self, heard: "dict[int, Candidate]", level: int, into_ms: int) -> "int | None":
+        """Whom to call now. A mote keeps to its own turn in whichever step it calls."""
+        wanted, turn_ms, _ = self._wanted()
+        if into_ms < turn_ms % STEP_MS:
+            return None
         first = heard.get(wanted) if wanted != self.shunned else None
-        if first and not first.tries and first.level == level and (first.beacons or burst_over):
+        if first and not first.tries and first.level == level:
             return wanted
-        if not burst_over or level < wanted_level:
+        if level < turn_ms // STEP_MS:
             return None
         # A beacon or two arrive over almost any link; be choosy until that has cost a muster.
         least = max(1, 3 - self.failures)
@@ -199,18 +218,21 @@ class Joining:
 
     def _await_time(self, until_ms: int) -> "frames.Notice | None":
         """Listen for any beacon, and set the clock by it."""
-        node = self._node
+        node, began_ms = self._node, self._node.now_ms()
         while node.now_ms() < until_ms:
             frame = node.listen(until_ms)
             beacon = self._hear(frame) if frame else None
             if beacon:
+                waited_ms = node.now_ms() - began_ms
                 node.clock.synchronise(node.radio.arrived_us, beacon.time_ms, beacon.uncertainty_ms)
                 self._found_time()
-                self.unheralded += 1
                 if beacon.level == frames.NO_LEVEL:
-                    self.unheralded = 0
+                    self.unheralded_ms = 0
                 else:
                     self.muster_ms = (beacon.time_ms - beacon.level * STEP_MS) // 1000 * 1000
+                    heralded_ms = node.calendar.herald_ms(self.muster_ms // 1000)
+                    waited_ms -= beacon.time_ms - self.muster_ms
+                    self.unheralded_ms += max(0, min(waited_ms, heralded_ms))
                 return beacon
         return None
 
@@ -261,19 +283,20 @@ class Joining:
         self, address: int, mac: bytes, wants: "list[int]", tries: int
     ) -> "tuple[Uplink, frames.Notice] | None":
         uplink = Uplink(self._node, address, mac)
-        reply = uplink.send(frames.MUSTER | frames.FIRST, wants, tries)
+        last = frames.LAST if self._node.parent.cargo else 0
+        reply = uplink.send(frames.MUSTER | frames.FIRST | last, wants, tries)
         if reply is None or reply.level == frames.NO_LEVEL:
             return None
         self._found_time()
         return uplink, reply
 
     def save(self) -> "list[int]":
-        counts = [self.silences, self.failures, self.doubt, self.unheralded, self.shunned]
+        counts = [self.silences, self.failures, self.doubt, self.unheralded_ms, self.shunned]
         parent = [self.parent, self.parent_level, int.from_bytes(self.parent_mac, "big")]
         return [self.credit_ms, self.shift_ms] + counts + parent
 
     def restore(self, saved: "list[int]") -> None:
         self.credit_ms, self.shift_ms = saved[:2]
-        self.silences, self.failures, self.doubt, self.unheralded, self.shunned = saved[2:7]
+        self.silences, self.failures, self.doubt, self.unheralded_ms, self.shunned = saved[2:7]
         self.parent, self.parent_level = saved[7:9]
         self.parent_mac = saved[9].to_bytes(6, "big")

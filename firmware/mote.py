@@ -7,12 +7,12 @@ import machine
 from firmware.gauge import Gauge
 from firmware.joining import Joining
 from firmware.meter import local_us
-from firmware.muster import Muster
+from firmware.muster import Muster, health_due
 from firmware.node import Node
 from firmware.retention import Retention
 from firmware.rounds import Rounds
 from protocol import frames, mail, records
-from protocol.reports import SENDS, Health
+from protocol.reports import PRESENT, SENDS, Health
 from protocol.timing import LEARNT_PPM
 
 TYPE_CHECKING = False
@@ -103,7 +103,12 @@ class Mote:
         node.radio.start()
         wants = [node.address] + [entry >> 2 for entry in self._retention.descendants]
         node.parent.cargo = []  # the acknowledgements about to arrive recover these
+        leaf = node.trusted and node.orders & mail.LEAF and len(wants) == 1 and joining.settled()
+        signed_off = bool(leaf) and not health_due(node, muster_s, joining.parent)
+        if signed_off:  # one frame and its reply may then be all of this mote's muster
+            node.parent.cargo.append(node.seal(bytes((PRESENT,))))
         found = joining.find(muster_s, until_ms, wants)
+        node.parent.cargo = []
         # A mote that has only learnt the time may still be early for the muster.
         kept["muster_done_s"] = muster_s if joining.silences or found else 0
         kept["muster_done_s"] = max(kept["muster_done_s"], node.now_ms() // 1000 * node.clock.known)
@@ -119,9 +124,9 @@ class Mote:
         node.open_session()
         kept["meter_session"] = kept["meter_session"] or node.session.number
         usual = [entry >> 2 for entry in self._retention.descendants if not entry & 3]
-        muster = Muster(node, uplink, joining.muster_ms, usual)
+        muster = Muster(node, uplink, joining.muster_ms, joining.delay_ms(), usual)
         measured = {"battery_mv": battery_mv, "cpu_ua": cpu_ua, "parent": uplink.address}
-        served = muster.run(reply, lambda: self._health(measured, muster.level))
+        served = muster.run(reply, lambda: self._health(measured, muster.level), signed_off)
         node.radio.stop()
         kept["muster_radio_ms"] += node.meter.radio_ms() - began_ms
         joining.settle(uplink if served else None, reply.level)

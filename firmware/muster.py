@@ -32,32 +32,52 @@ _SILENCE_MS = 1000  # a child unheard for this long has gone
 _IN_FLIGHT_S = 10  # a younger record may have been on its way when the acknowledgement left
 
 
+def health_due(node: "Node", muster_s: int, parent: int) -> bool:
+    """A parent's children report together, so that it need not listen for them in between."""
+    calendar = node.calendar
+    turn = (muster_s // calendar.every_s + parent) % HEALTH_EVERY == 0
+    asked = calendar.every_s < 3600 or bool(node.orders & mail.REPORT)
+    return calendar.is_regular(muster_s) and (turn or asked)
+
+
 class Muster:
     """The wave goes out one level per step, and returns likewise. The mote sleeps in between."""
 
-    def __init__(self, node: "Node", uplink: "Uplink", start_ms: int, usual: "list[int]") -> None:
+    def __init__(
+        self, node: "Node", uplink: "Uplink", start_ms: int, delay_ms: int, usual: "list[int]"
+    ) -> None:
         self.level = 0
         self.descendants: set[int] = set()  # whose mail to fetch next time
         self._node = node
         self._uplink = uplink
         self._usual = usual  # the descendants of the last muster
         self._start_ms = start_ms
+        self._delay_ms = delay_ms  # of this mote's report, within its step
         self._mail_kinds: set[int] = set()
         self._talked_ms = self._poll_ms = 0
 
-    def run(self, reply: frames.Notice, health: "Callable[[], bytes]") -> bool:
-        """True if everything that this mote had to send reached its parent."""
+    def run(self, reply: frames.Notice, health: "Callable[[], bytes]", signed_off: bool) -> bool:
+        """True if everything that this mote had to send reached its parent.
+
+        `signed_off`: its first upload said that it was present and had nothing more to say.
+        """
         node, parent = self._node, self._node.parent
         parent.children, parent.mailbox = {}, {}
         self.level = reply.level + 1
         self._take(reply)
         try:
-            self._pass_outwards()
+            if signed_off:
+                if self._leaf() and not parent.fetching and self._quiet():
+                    return True
+                self._talk(0)  # so that the parent expects a report after all
+            while self._leaf() and parent.fetching and self._poll_ms < self._return_ms(self.level):
+                node.wake_radio_at(self._poll_ms)
+                self._talk(0)
+            if not (self._leaf() and mail.ACKNOWLEDGEMENT in self._mail_kinds):
+                self._pass_outwards()
             self.descendants.update(parent.children)
             self._uplink.own_frames = _OWN_FRAMES
-            self._gather(
-                self._return_ms(reply.level + 1) + os.urandom(1)[0] * RETURN_STEP_MS // 512
-            )
+            self._gather(self._return_ms(reply.level + 1) + self._delay_ms)
             parent.cargo.append(node.seal(bytes((reports.PRESENT,)) if self._quiet() else health()))
             while self._uplink.has_more():
                 if node.now_ms() >= self._start_ms + MUSTER_LIMIT_MS or not self._talk(frames.LAST):
@@ -68,15 +88,15 @@ class Muster:
             parent.level = frames.NO_LEVEL
             parent.mailbox, parent.cargo = {}, []
 
+    def _leaf(self) -> bool:
+        return bool(self._node.orders & mail.LEAF) and not self._usual
+
     def _quiet(self) -> bool:
         """Health reports are most of what relays carry, so a mote with no news mostly skips its own."""
-        node, calendar, start_s = self._node, self._node.calendar, self._start_ms // 1000
+        node = self._node
         if self._mail_kinds != {mail.ACKNOWLEDGEMENT} or node.backlog or node.updater().busy():
             return False
-        if not calendar.is_regular(start_s):
-            return True
-        turn = (start_s // calendar.every_s + node.address) % HEALTH_EVERY == 0
-        return calendar.every_s >= 3600 and not (turn or node.orders & mail.REPORT)
+        return not health_due(node, self._start_ms // 1000, self._uplink.address)
 
     def _return_ms(self, level: int) -> int:
         return self._start_ms + (MAX_HOPS + 1) * STEP_MS + (MAX_HOPS - level) * RETURN_STEP_MS
@@ -128,7 +148,7 @@ class Muster:
         """Take the children's reports, and from `turn_ms` on pass full frames of them along."""
         node, parent = self._node, self._node.parent
         began_ms = self._return_ms(self.level + 1)
-        if parent.children:
+        if not all(child.done for child in parent.children.values()):
             node.wake_radio_at(began_ms - LEAD_MS)
         self._talked_ms = turn_ms
         while node.now_ms() < self._start_ms + MUSTER_LIMIT_MS - _SILENCE_MS:

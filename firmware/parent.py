@@ -82,14 +82,15 @@ class Parent:
                 flags = frames.DECLINED
             elif upload.flags & frames.MUSTER:
                 mail, pending = child.mail, self.owed(child)
-        # The child is surely awake, so these sends measure the link and nothing else.
         # After a last upload the parent may go to sleep, so that reply gets a second chance.
-        for _ in range(2 if upload.flags & frames.LAST else 1):
+        parting = upload.flags & (frames.LAST | frames.FIRST) == frames.LAST
+        for again in range(2 if parting else 1):
             reply = radio.signer.sign(
                 self._notice(frames.REPLY, self.level, flags, mail, pending), tag
             )
             acknowledged = radio.send(radio.mac, reply)
-            self.count(upload.sender, acknowledged)
+            if not again:  # only now is the child surely awake, so that this measures the link
+                self.count(upload.sender, acknowledged)
             if acknowledged:
                 break
         if upload.sender in self.children:

@@ -95,11 +95,12 @@ class Uplink:
         )
         frame = radio.signer.sign(upload.to_bytes())
         busy_ms, arrived = 0, False
+        parting = flags & (frames.LAST | frames.FIRST) == frames.LAST
         while tries > 0 or node.now_ms() < until_ms:
             tries -= 1
             # A parent that is awake but silent is busy, and more frames would not help it.
             acknowledged = radio.send(self.mac, frame)
-            if acknowledged and flags & frames.LAST and self.mac != EVERYONE:
+            if acknowledged and parting and self.mac != EVERYONE:
                 # It has arrived, so silence may mean that the parent has answered and gone.
                 tries, until_ms = min(tries, _TRIES_ONCE_ARRIVED), 0
             elif acknowledged and flags & frames.FIRST and not arrived:

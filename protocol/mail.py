@@ -11,6 +11,7 @@ UPDATE = 3
 # The orders that come with an acknowledgement, each of which holds until the next.
 REST = 1  # sit out all rounds
 REPORT = 2  # send a health report, news or no news
+LEAF = 4  # no mote needs this one as its parent at this muster
 
 WINDOW_BITS = 10  # of the zlib streams in documents: what a mote needs in RAM to inflate them
 CHUNK_BYTES = 150  # a sealed chunk then fits the gateway's serial input buffer

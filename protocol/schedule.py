@@ -5,6 +5,7 @@ from collections import namedtuple
 
 from protocol.errors import Refused
 from protocol.fields import unpack
+from protocol.timing import BURST_MS, STEP_MS, TURN_MS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -31,11 +32,21 @@ def _next_turn(duty: Duty, position: int) -> "int | None":
     return duty.offset + done * duty.stride if done < duty.turns else None
 
 
+def place_of(level: int, turn: int) -> int:
+    """A parent's hops from a gateway, and the child's turn in that step of a muster, in a byte."""
+    return turn << 4 | level
+
+
+def call_ms(place: int) -> int:
+    """When the child calls, from the muster's start."""
+    return (place & 15) * STEP_MS + BURST_MS + (place >> 4) * TURN_MS
+
+
 class Schedule:
     """Duties that repeat every `cycle` rounds from `origin_s`, in force from `from_s` to `until_s`.
 
-    `macs` gives the radio address of each parent. `muster_parent`, at `muster_level` hops from a
-    gateway, is the one to try first at musters. `tasks` is for `protocol.tasks`.
+    `macs` gives the radio address of each parent. `muster_parent` is the one to try first at
+    musters, and `muster_place` says when. `tasks` is for `protocol.tasks`.
     """
 
     def __init__(
@@ -46,7 +57,7 @@ class Schedule:
         until_s: int,
         cycle: int,
         muster_parent: int,
-        muster_level: int,
+        muster_place: int,
         duties: "list[Duty]",
         macs: "dict[int, bytes]",
         revoked: "list[int]",
@@ -58,7 +69,7 @@ class Schedule:
         self.until_s = until_s
         self.cycle = cycle
         self.muster_parent = muster_parent
-        self.muster_level = muster_level
+        self.muster_place = muster_place
         self.duties = duties
         self.macs = macs
         self.revoked = revoked
@@ -85,7 +96,7 @@ class Schedule:
     def to_bytes(self) -> bytes:
         times = (self.period_s, self.origin_s, self.from_s, self.until_s, self.cycle)
         counts = (len(self.duties), len(self.macs), len(self.revoked), len(self.tasks))
-        parts = [struct.pack(_HEAD, FORMAT, *times, self.muster_parent, self.muster_level, *counts)]
+        parts = [struct.pack(_HEAD, FORMAT, *times, self.muster_parent, self.muster_place, *counts)]
         parts += [struct.pack(_DUTY, *duty) for duty in self.duties]
         parts += [struct.pack(_MAC, *entry) for entry in sorted(self.macs.items())]
         parts += [struct.pack(">H", address) for address in self.revoked]
@@ -94,7 +105,7 @@ class Schedule:
     @classmethod
     def from_bytes(cls, data: bytes) -> "Schedule":
         head = unpack(_HEAD, data)
-        version, period_s, origin_s, from_s, until_s, cycle, parent, level = head[:8]
+        version, period_s, origin_s, from_s, until_s, cycle, parent, place = head[:8]
         if version != FORMAT or not period_s or not cycle:
             raise Refused("not a schedule that this firmware can follow")
         offset = struct.calcsize(_HEAD)
@@ -109,5 +120,5 @@ class Schedule:
             raise Refused("malformed schedule")
         macs, revoked, tasks = dict(tables[1]), [row[0] for row in tables[2]], data[offset:]
         return cls(
-            period_s, origin_s, from_s, until_s, cycle, parent, level, duties, macs, revoked, tasks
+            period_s, origin_s, from_s, until_s, cycle, parent, place, duties, macs, revoked, tasks
         )

@@ -14,11 +14,13 @@ STEP_MS = 400
 RETURN_STEP_MS = 300
 BEACONS = 6  # per mote, at the start of its step
 BEACON_GAP_MS = 10
+BURST_MS = (BEACONS + 2) * BEACON_GAP_MS
+TURNS, TURN_MS = 16, 16  # follow the beacons, and leave the last child time for a retry
 # Gateways have power to spare, so they call out the time for a while before each muster. A mote
 # that hears this herald, however faintly, sleeps through the rest of its guard time.
 HERALD_PPM = 1200  # of the time between regular musters
 HERALD_LEAST_MS, HERALD_MOST_MS = 1000, 10_000
-HERALD_GAP_MS = 5  # on average; the runtime's 10 ms tick makes them pairs
+HERALD_GAP_MS = 3  # about; the runtime's 10 ms tick makes them come in threes
 
 # With hourly musters or rarer, a mote with no news sends its health at only one in this many.
 HEALTH_EVERY = 3

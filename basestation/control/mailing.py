@@ -5,9 +5,10 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from basestation.control.budgets import orders
+from basestation.control.leaves import leaves
 from basestation.control.memory import Memory
-from basestation.planning.costs import DOCUMENT_BYTES, UPDATE_CHUNKS
-from basestation.planning.slots import duties, muster_place, route
+from basestation.planning.overheads import DOCUMENT_BYTES, UPDATE_CHUNKS
+from basestation.planning.slots import duties, muster_places, route
 from basestation.records import Delivery
 from basestation.sensing.tasks import encode_tasks
 from protocol import host, mail, reports, updates
@@ -28,6 +29,7 @@ class Mailer:
         self._session = 0
         self._counters: dict[str, int] = defaultdict(int)
         self._known_macs = 0
+        self._leaves: set[str] = set()  # of the muster that is being written for
 
     def propose_session(self, now_s: float) -> None:
         progress = self._memory.progress
@@ -76,17 +78,17 @@ class Mailer:
         if not plan.background_j.keys() <= site.motes.keys():
             return  # the site has lost motes, and a new plan is on its way
         by_address = {addresses[mote]: bytes.fromhex(mac) for mote, mac in macs.items()}
-        all_duties = duties(site, plan, addresses)
+        all_duties, places = duties(site, plan, addresses), muster_places(plan.muster_parents)
         revoked = sorted(addresses[mote] for mote in site.revoked if mote in addresses)[:255]
         for mote in site.field_motes:
-            parent, level = muster_place(plan.muster_parents, mote.id)
+            parent, place = plan.muster_parents.get(mote.id), places.get(mote.id, 0)
             advised = addresses[parent] if parent else NO_PARENT
             its_duties = all_duties.get(mote.id, [])
             parents = {advised, *(duty.parent for duty in its_duties)}
             times = map(memory.start_of, (plan.origin_round, plan.first_round, plan.end_round))
             origin_s, from_s, until_s = times
             text = Schedule(
-                site.period_s, origin_s, from_s, until_s, plan.cycle_rounds, advised, level, its_duties,
+                site.period_s, origin_s, from_s, until_s, plan.cycle_rounds, advised, place, its_duties,
                 {address: by_address[address] for address in parents if address in by_address},
                 revoked,
                 encode_tasks(mote, memory.progress.channels),
@@ -105,6 +107,7 @@ class Mailer:
         motes = [m.id for m in memory.site.field_motes if m.id not in memory.site.revoked]
         motes = [mote for mote in motes if memory.ledgers[mote].health and self._session]
         tree = memory.plans[-1].muster_parents if memory.plans else {}
+        self._leaves = leaves(memory, now_s)
         overdue_s = now_s - memory.site.check_in_s - 60
         # Branch by branch, so that few relays have to stay awake for one muster's documents.
         motes.sort(key=lambda mote: (memory.ledgers[mote].heard_s < overdue_s, route(tree, mote)))
@@ -147,6 +150,7 @@ class Mailer:
             memory.changed.add("mote " + mote)
             text = "rests, to last the lifetime" if ledger.resting else "works again"
             memory.event(now_s, "battery", mote, text)
+        flags |= mail.LEAF * (mote in self._leaves)
         yield mail.pack_acknowledgement(ledger.stored_key, int(now_s), flags)
 
     def _schedule(self, mote: str, now_s: float) -> Iterator[bytes]:

@@ -5,7 +5,8 @@ from typing import Any
 
 from basestation.keys import Keyring
 from basestation.planning.costs import Costs
-from basestation.planning.slots import muster_place
+from basestation.planning.muster_trees import muster_tree
+from basestation.planning.slots import muster_places
 from basestation.site.model import Mote, Site
 from protocol.schedule import NO_PARENT
 
@@ -47,13 +48,17 @@ def network_config(site: Site, mote_id: str, keyring: Keyring) -> dict[str, Any]
 
 def _first_parent(site: Site, mote_id: str, keyring: Keyring) -> list[int]:
     """Advice from the link table, if there is one, for the musters before the first schedule."""
-    parent, level = muster_place(_muster_parents(site) if site.links_measured else {}, mote_id)
-    return [keyring.addresses[parent] if parent else NO_PARENT, level]
+    parent, place = _first_places(site).get(mote_id, (None, 0))
+    return [keyring.addresses[parent] if parent else NO_PARENT, place]
 
 
 @lru_cache(maxsize=1)
-def _muster_parents(site: Site) -> dict[str, str]:
-    return Costs(site, site.links, ()).muster_parents()
+def _first_places(site: Site) -> dict[str, tuple[str, int]]:
+    if not site.links_measured:
+        return {}
+    costs = Costs(site, site.links, ())
+    parents = costs.network.named(muster_tree(costs, {}))
+    return {mote: (parents[mote], place) for mote, place in muster_places(parents).items()}
 
 
 def _search_allowance(site: Site, mote: Mote) -> dict[str, int]:

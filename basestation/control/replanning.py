@@ -93,7 +93,15 @@ class Replanner:
         left = {mote: left_at(memory, mote, first_round) for mote in present}
         budget_j = {mote: self._budget_j(mote, its) for mote, its in left.items()}
         request = Request(
-            site, self._policy, first_round, links, budget_j, absent, update_bytes, not memory.plans
+            site,
+            self._policy,
+            first_round,
+            links,
+            budget_j,
+            absent,
+            update_bytes,
+            bounded=not memory.plans,
+            muster_parents=memory.plans[-1].muster_parents if memory.plans else {},
         )
         cause = self._cause(request, present)
         return self._ask(request, *cause) if cause else None

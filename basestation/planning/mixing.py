@@ -59,19 +59,23 @@ class Mixer:
         self._program.variable(column.utility / self._unit + self._bonus, rows=rows)
         return True
 
-    def seed(self, steps: int) -> None:
-        """A varied first stock: each round raises the prices of the motes that it overworks."""
+    def seed(self, steps: int) -> Vector:
+        """A varied first stock: each round raises the prices of the motes that it overworks.
+
+        Gives the prices that this settles on, which are rougher but steadier than the LP's.
+        """
         each_j = self._scale_j / self._rounds
         prices = 0.3 * self._unit / len(each_j) / each_j
         for step in range(steps):
             column = self.search(prices)
             if column is None:
-                return
+                break
             self.add(column)
             worth_it = column.utility > prices @ column.cost_j or self._least_utility > 0
             pressure = np.minimum(worth_it * column.cost_j / each_j - 1, 4)
             prices = prices * np.exp(pressure * 0.35 / math.sqrt(1 + step / 4))
             self._centre = 0.8 * self._centre + 0.2 * prices
+        return self._centre
 
     def improve(self, steps: int) -> None:
         """Solve, adding rounds that the prices call for until none is found or steps run out."""

@@ -25,6 +25,7 @@ class Request:
     absent: frozenset[str] = frozenset()  # dead, lost or not joined: neither senses nor relays
     update_bytes: float = 0.0  # of an update still to be sent, on average per mote
     bounded: bool = True  # is an upper bound wanted?
+    muster_parents: Mapping[str, str] = field(default_factory=dict)  # the tree now in use
 
 
 @dataclass(frozen=True)

@@ -76,6 +76,9 @@ class Network:
     def names(self, motes: Iterable[int]) -> frozenset[str]:
         return frozenset(self.ids[mote] for mote in motes)
 
+    def named(self, tree: Tree) -> dict[str, str]:
+        return {self.ids[mote]: self.ids[parent] for mote, parent in tree.items()}
+
     def column(
         self, sense: Set[int], routes: Mapping[int, int], utility: float | None = None
     ) -> Column:

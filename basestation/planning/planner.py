@@ -15,12 +15,16 @@ from basestation.planning.filling import fill
 from basestation.planning.floors import roll_call
 from basestation.planning.mixing import Mixer
 from basestation.planning.model import POLICIES, Plan, Request, Round, Stretch
-from basestation.planning.network import Column
+from basestation.planning.muster_trees import muster_tree, sparing_trees
+from basestation.planning.network import Column, Tree
+from basestation.planning.overheads import Overheads
 from basestation.planning.slots import round_slots
 from basestation.selection.program import Vector
 from basestation.site.model import Floors, Site
 
 _LARGE = 150  # motes; beyond it the planner tries fewer rounds, and bounds them more loosely
+_PRICING_STEPS = 40
+_WORTH_A_NEW_TREE = 0.01  # of the value
 
 
 def plan_site(site: Site, policy: str = "plan") -> Plan:
@@ -49,11 +53,9 @@ class _Draft:
         )
         self.warnings: list[str] = []
         self.stretches: list[tuple[Column, int, int, int]] = []  # with offset, count and stride
-        self.extra_j = self.rounds * costs.background_j() + costs.delivery_j()
-        self.extra_j += costs.update_j(request.update_bytes)
+        self.muster_tree = muster_tree(costs, request.muster_parents)
+        self.extra_j = self._overhead_j(self.muster_tree)
         given = request.budget_j or {}
-        if request.budget_j is None:
-            self.extra_j += costs.forming_j()
         self.total_j = np.array([given.get(mote.id, first_budget_j(mote)) for mote in costs.motes])
         self.budget_j = self.total_j - self.extra_j
         self.prices = np.zeros(len(self.budget_j))
@@ -78,6 +80,7 @@ class _Draft:
             return self._unmet(
                 f"all motes together are worth only {ceiling:.4g} a round; lower the floor"
             )
+        self._spare_the_dear()
         if self.request.bounded:
             self.bound = upper_bound(network, self.budget_j, self.rounds, 0 if large else 10)
         call = roll_call(self.site, network, self.budget_j)
@@ -147,7 +150,7 @@ class _Draft:
         rounds = tuple(
             Round(
                 network.names(column.sense),
-                {ids[mote]: ids[parent] for mote, parent in column.parents.items()},
+                network.named(column.parents),
                 column.utility,
                 {ids[mote]: float(column.cost_j[mote]) for mote in column.parents},
                 self.costs.slots_ms(column),
@@ -172,7 +175,7 @@ class _Draft:
             stretches=tuple(
                 Stretch(columns.index(column), *turns) for column, *turns in self.stretches
             ),
-            muster_parents=self.costs.muster_parents(),
+            muster_parents=network.named(self.muster_tree),
             value=0.0,
             bound=self.bound,
             planned_j={},
@@ -183,6 +186,23 @@ class _Draft:
             warnings=tuple(self.warnings),
         )
         return replace(plan, value=plan.value_between(), planned_j=plan.spend_j())
+
+    def _overhead_j(self, tree: Tree) -> Vector:
+        overheads = Overheads(self.costs, tree)
+        total_j = self.rounds * overheads.background_j() + overheads.delivery_j()
+        total_j += overheads.update_j(self.request.update_bytes)
+        return total_j + overheads.forming_j() if self.request.budget_j is None else total_j
+
+    def _spare_the_dear(self) -> None:
+        """Move the relaying of musters to the motes whose energy buys the least utility."""
+        prices = Mixer(self.costs.network, self.budget_j, self.rounds).seed(_PRICING_STEPS)
+        least_gain = _WORTH_A_NEW_TREE * prices @ np.nan_to_num(self.budget_j, posinf=0).clip(0)
+        for tree in sparing_trees(self.costs, self.request.muster_parents, prices):
+            extra_j = self._overhead_j(tree)
+            fits = layout.affordable(extra_j, np.maximum(self.total_j, self.extra_j))
+            if fits and prices @ (self.extra_j - extra_j) > least_gain:
+                self.muster_tree, self.extra_j = tree, extra_j
+                self.budget_j = self.total_j - extra_j
 
     def _cycle(self, longest: float, reserved: int) -> layout.Cycle:
         site = self.site

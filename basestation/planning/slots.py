@@ -3,13 +3,14 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping
+from itertools import accumulate
 from typing import NamedTuple
 
 from basestation.planning.model import Plan, Round
 from basestation.sensing.tasks import sensing_cost
 from basestation.site.model import Site
 from protocol import timing
-from protocol.schedule import Duty
+from protocol.schedule import Duty, place_of
 
 _SLACK_MS = 20
 
@@ -81,6 +82,16 @@ def route(parents: Mapping[str, str], mote: str) -> list[str]:
     return [*route(parents, parents[mote]), mote] if mote in parents else [mote]
 
 
-def muster_place(parents: Mapping[str, str], mote: str) -> tuple[str | None, int]:
-    """A mote's parent at musters, and that parent's hops from a gateway."""
-    return parents.get(mote), max(len(route(parents, mote)) - 2, 0)
+def muster_places(parents: Mapping[str, str]) -> dict[str, int]:
+    """Children take turns at calling their parents, since all at once would jam the air."""
+    relays, steps = set(parents.values()), defaultdict(list)
+    # Relays go first, since their own step is next, and get longer, since they fetch more mail.
+    for mote in sorted(parents, key=lambda mote: (mote not in relays, parents[mote], mote)):
+        steps[len(route(parents, mote)) - 2].append(mote)
+    places = {}
+    for level, motes in steps.items():
+        starts = list(accumulate((2 if mote in relays else 1 for mote in motes), initial=0))
+        turns_each = min(timing.SLOT_MS / timing.TURN_MS, timing.TURNS / starts[-1])
+        for mote, start in zip(motes, starts, strict=False):
+            places[mote] = place_of(level, int(start * turns_each))
+    return places
