@@ -8,7 +8,16 @@ from firmware.uplink import Uplink
 from protocol import frames
 from protocol.errors import Refused
 from protocol.schedule import NO_PARENT, call_ms
-from protocol.timing import BURST_MS, LEAD_MS, MAX_HOPS, RETURN_STEP_MS, STEP_MS
+from protocol.timing import (
+    BLIND_FROM_MS,
+    BURST_MS,
+    LATE_STEPS,
+    LEAD_MS,
+    LEARNT_PPM,
+    MAX_HOPS,
+    RETURN_STEP_MS,
+    STEP_MS,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -18,8 +27,8 @@ _LOST_AFTER = 2  # musters in a row with nothing heard
 _MAX_DOUBT = 4
 _SHUNNED_MUSTERS = 16  # on average
 _SURE_MS = 150  # a clock this good keeps its turn without hearing the time first
-_MOST_UNHERALDED_MS = 3000
-_FORGIVEN_MS = 50  # of that, per muster, so that the herald gets another chance now and then
+_FAINT_HERALD_MS = 900  # if it takes this long to hear, the wave is the better source of time
+_CALL_GAP_MS = 200
 
 
 class Candidate:
@@ -45,7 +54,7 @@ class Joining:
         self.silences = 0  # musters in a row with nothing heard
         self.failures = 0  # musters in a row without a parent
         self.doubt = 0  # in the parent that the schedule advises; it fades with each muster
-        self.unheralded_ms = 0  # spent listening for a gateway's herald since one was heard
+        self.herald_wait_ms = 0  # how long it has lately taken to hear a gateway's herald
         self.shunned = NO_PARENT  # heard, but twice no use: it may not hear this mote
         self.shift_ms = 0  # a lost mote listens at other times than it expects a muster
         self.parent = NO_PARENT  # this and the next two: the last parent that served well
@@ -56,7 +65,7 @@ class Joining:
         earned_ms = elapsed_ms * self._node.config["search_ppm"] // 1_000_000
         self.credit_ms = min(self.credit_ms + earned_ms, self._node.config["search_credit_ms"])
 
-    def window(self, muster_s: int) -> "tuple[int, int]":
+    def window(self, muster_s: int, childless: bool) -> "tuple[int, int]":
         """When to start and stop listening for that muster."""
         node = self._node
         address, turn_ms, _ = self._wanted()
@@ -68,7 +77,9 @@ class Joining:
         end_ms = expected_ms + min(2 * guard_ms, half_scan_ms) + steps * STEP_MS
         if guard_ms <= _SURE_MS and self.settled() and turn_ms >= STEP_MS:
             return 1000 * muster_s + turn_ms, end_ms
-        if self.unheralded_ms < _MOST_UNHERALDED_MS:
+        if self._calls_blind(childless):
+            return expected_ms + STEP_MS * 3 // 4, end_ms
+        if self.herald_wait_ms < _FAINT_HERALD_MS:
             expected_ms = 1000 * muster_s
         return expected_ms - guard_ms + self.shift_ms, end_ms + self.shift_ms
 
@@ -102,7 +113,7 @@ class Joining:
         """Learn from how a muster went: `uplink` is the parent that served to its end, if any."""
         advised = self._advised()[0]
         self.doubt = max(0, self.doubt - 1)
-        self.unheralded_ms = max(0, self.unheralded_ms - _FORGIVEN_MS)
+        self.herald_wait_ms -= self.herald_wait_ms // 32  # so that the herald gets another chance
         if self.shunned != NO_PARENT and not os.urandom(1)[0] % _SHUNNED_MUSTERS:
             self.shunned = NO_PARENT
         if advised != NO_PARENT and (uplink is None or uplink.address != advised):
@@ -134,6 +145,13 @@ class Joining:
         trouble = self.silences or self.failures or self.doubt or self._lost()
         return address != NO_PARENT and mac != EVERYONE and not trouble
 
+    def _calls_blind(self, childless: bool) -> bool:
+        """A guard time costs the worst error of the clock. To call at the best guess costs only
+        the true one, to whichever of child and parent comes first. But a relay must not be late.
+        """
+        steady = self._node.clock.spread_ppm <= 2 * LEARNT_PPM
+        return childless and steady and self.herald_wait_ms > BLIND_FROM_MS and self.settled()
+
     def _found_time(self) -> None:
         self.silences = self.shift_ms = 0
 
@@ -158,14 +176,19 @@ class Joining:
         self, until_ms: int, wants: "list[int]"
     ) -> "tuple[Uplink, frames.Notice] | None":
         node = self._node
-        lost, settled = self._lost(), self.settled()
+        lost, settled, blind = self._lost(), self.settled(), self._calls_blind(len(wants) == 1)
         self.silences += 1
         wanted, turn_ms, wanted_mac = self._wanted()
         heard: dict[int, Candidate] = {}
-        if wanted != NO_PARENT and wanted_mac != EVERYONE:
+        if wanted != NO_PARENT:
             heard[wanted] = Candidate(turn_ms // STEP_MS, wanted_mac)  # worth a try unheard
         if not settled or node.clock.uncertainty_ms() > _SURE_MS:
-            beacon = self._await_time(until_ms)
+            beacon = None
+            while beacon is None and node.now_ms() < until_ms:
+                found = self._attach(wanted, wanted_mac, wants, 1) if blind else None
+                if found:
+                    return found
+                beacon = self._await_time(node.now_ms() + _CALL_GAP_MS if blind else until_ms)
             if beacon is None or (lost and beacon.level == frames.NO_LEVEL):
                 return None
             self._note(heard, beacon)
@@ -182,7 +205,7 @@ class Joining:
             address = self._choose(heard, level, into_ms)
             if address is not None:
                 heard[address].tries += 1
-                likely = heard[address].beacons or (settled and heard[address].tries == 1)
+                likely = heard[address].beacons or (address == wanted and heard[address].tries == 1)
                 found = self._attach(address, heard[address].mac, wants, 5 if likely else 2)
                 if found:
                     self.shunned = NO_PARENT if address == self.shunned else self.shunned
@@ -213,8 +236,10 @@ class Joining:
         ]
         if ranked:
             return max(ranked)[3]
-        # A parent that misses one of its usual children waits for one more step.
-        return wanted if first and first.tries < 2 and 0 <= level - first.level <= 1 else None
+        # A parent that misses one of its usual children waits for a few more steps.
+        return (
+            wanted if first and first.tries < 2 and 0 <= level - first.level < LATE_STEPS else None
+        )
 
     def _await_time(self, until_ms: int) -> "frames.Notice | None":
         """Listen for any beacon, and set the clock by it."""
@@ -226,15 +251,16 @@ class Joining:
                 waited_ms = node.now_ms() - began_ms
                 node.clock.synchronise(node.radio.arrived_us, beacon.time_ms, beacon.uncertainty_ms)
                 self._found_time()
-                if beacon.level == frames.NO_LEVEL:
-                    self.unheralded_ms = 0
-                else:
+                if beacon.level != frames.NO_LEVEL:
                     self.muster_ms = (beacon.time_ms - beacon.level * STEP_MS) // 1000 * 1000
-                    heralded_ms = node.calendar.herald_ms(self.muster_ms // 1000)
-                    waited_ms -= beacon.time_ms - self.muster_ms
-                    self.unheralded_ms += max(0, min(waited_ms, heralded_ms))
+                self._time_herald(self.muster_ms - beacon.time_ms + waited_ms, waited_ms)
                 return beacon
         return None
+
+    def _time_herald(self, early_ms: int, waited_ms: int) -> None:
+        """Learn from a wait for the time that began `early_ms` before the muster."""
+        if 2 * BLIND_FROM_MS < early_ms < self._node.calendar.herald_ms(self.muster_ms // 1000):
+            self.herald_wait_ms += (waited_ms - self.herald_wait_ms) // 3
 
     def _hear(self, frame: bytes) -> "frames.Notice | None":
         node = self._node
@@ -261,7 +287,7 @@ class Joining:
         candidate = heard.get(beacon.sender)
         if candidate is None or candidate.level != beacon.level:  # it may have come a step late
             candidate = heard[beacon.sender] = Candidate(beacon.level, self._node.radio.mac)
-        candidate.rssi = self._node.radio.rssi
+        candidate.mac, candidate.rssi = self._node.radio.mac, self._node.radio.rssi
         candidate.beacons += 1
 
     def _give_up_ms(self, heard: "dict[int, Candidate]") -> int:
@@ -291,12 +317,12 @@ class Joining:
         return uplink, reply
 
     def save(self) -> "list[int]":
-        counts = [self.silences, self.failures, self.doubt, self.unheralded_ms, self.shunned]
+        counts = [self.silences, self.failures, self.doubt, self.herald_wait_ms, self.shunned]
         parent = [self.parent, self.parent_level, int.from_bytes(self.parent_mac, "big")]
         return [self.credit_ms, self.shift_ms] + counts + parent
 
     def restore(self, saved: "list[int]") -> None:
         self.credit_ms, self.shift_ms = saved[:2]
-        self.silences, self.failures, self.doubt, self.unheralded_ms, self.shunned = saved[2:7]
+        self.silences, self.failures, self.doubt, self.herald_wait_ms, self.shunned = saved[2:7]
         self.parent, self.parent_level = saved[7:9]
         self.parent_mac = saved[9].to_bytes(6, "big")

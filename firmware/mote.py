@@ -13,13 +13,14 @@ from firmware.retention import Retention
 from firmware.rounds import Rounds
 from protocol import frames, mail, records
 from protocol.reports import PRESENT, SENDS, Health
-from protocol.timing import LEARNT_PPM
+from protocol.timing import LEARNT_PPM, MAX_HOPS, STEP_MS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
 _BOOT_MARGIN_MS = 80
+_WAVE_S = MAX_HOPS * STEP_MS // 1000 + 2  # a deep mote wakes this long after a muster's start
 _FLAT_SLEEP_MS = 1_800_000
 _ROUNDS_PER_BATTERY_CHECK = 8
 _MAX_SEARCH_REST_MS = 1_800_000
@@ -61,9 +62,9 @@ class Mote:
     def _next_activity(self) -> None:
         node, kept = self._node, self._kept
         now_s = node.now_ms() // 1000
-        after_s = now_s - 2 - max(self._joining.shift_ms, 0) // 1000
+        after_s = now_s - _WAVE_S - max(self._joining.shift_ms, 0) // 1000
         muster_s = node.calendar.next_muster_s(max(kept["muster_done_s"], after_s))
-        listen_ms, until_ms = self._joining.window(muster_s)
+        listen_ms, until_ms = self._joining.window(muster_s, not self._retention.descendants)
         start_ms = self._config["radio_start_ms"]
         survey_s = node.calendar.survey_s
         surveying = node.trusted and max(kept["survey_done_s"], now_s) < survey_s < muster_s

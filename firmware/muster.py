@@ -9,6 +9,7 @@ from protocol.timing import (
     BEACON_GAP_MS,
     BEACONS,
     HEALTH_EVERY,
+    LATE_STEPS,
     LEAD_MS,
     MAX_HOPS,
     MUSTER_LIMIT_MS,
@@ -28,6 +29,7 @@ _TRIES = 10
 _POLL_MS = 450  # while the parent is still fetching our mail
 _FETCH_MS = 100
 _KEEP_ALIVE_MS = 500
+_RETRY_MS = 300  # by then a child that did not get its answer has called again
 _SILENCE_MS = 1000  # a child unheard for this long has gone
 _IN_FLIGHT_S = 10  # a younger record may have been on its way when the acknowledgement left
 
@@ -117,10 +119,10 @@ class Muster:
                 next_ms = step_ms + jitter_ms + beacons * BEACON_GAP_MS
             else:
                 waits = [
-                    c.heard_ms + (_SILENCE_MS if parent.owed(c) else 100)
+                    c.heard_ms + (_SILENCE_MS if parent.owed(c) else 0 if c.reached else _RETRY_MS)
                     for c in parent.children.values()
                 ]
-                next_ms = max(waits + [step_ms + (2 if self._missing() else 1) * STEP_MS])
+                next_ms = max(waits + [step_ms + (1 + LATE_STEPS * self._missing()) * STEP_MS])
             if beacons < BEACONS and now_ms >= next_ms:
                 parent.level, node.serving = self.level, True
                 parent.beacon(self.level)

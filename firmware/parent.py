@@ -27,6 +27,7 @@ class Child:
         self.done = False
         self.heard_ms = 0
         self.answered_us = 0
+        self.reached = False  # did its radio acknowledge that answer?
 
 
 class Parent:
@@ -77,11 +78,12 @@ class Parent:
             if upload.parcels and len(self.cargo) < _MAX_CARGO and self._first_sight(tag):
                 self.cargo += upload.parcels
         else:
-            child = self._take(upload, tag)
-            if child is None:
+            taken = self._take(upload, tag)
+            child = taken or child
+            if taken is None:
                 flags = frames.DECLINED
             elif upload.flags & frames.MUSTER:
-                mail, pending = child.mail, self.owed(child)
+                mail, pending = taken.mail, self.owed(taken)
         # After a last upload the parent may go to sleep, so that reply gets a second chance.
         parting = upload.flags & (frames.LAST | frames.FIRST) == frames.LAST
         for again in range(2 if parting else 1):
@@ -93,8 +95,8 @@ class Parent:
                 self.count(upload.sender, acknowledged)
             if acknowledged:
                 break
-        if upload.sender in self.children:
-            self.children[upload.sender].answered_us = local_us()
+        if child:
+            child.answered_us, child.reached = local_us(), acknowledged
 
     def count(self, neighbour: int, acknowledged: bool) -> None:
         if neighbour in self.links or len(self.links) < _MAX_CHILDREN:

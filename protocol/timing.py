@@ -12,6 +12,7 @@ MUSTER_AHEAD_S = 15
 MUSTER_LIMIT_MS = 14_000
 STEP_MS = 400
 RETURN_STEP_MS = 300
+LATE_STEPS = 4  # a parent waits this many more for a missing child, once
 BEACONS = 6  # per mote, at the start of its step
 BEACON_GAP_MS = 10
 BURST_MS = (BEACONS + 2) * BEACON_GAP_MS
@@ -21,6 +22,7 @@ TURNS, TURN_MS = 16, 16  # follow the beacons, and leave the last child time for
 HERALD_PPM = 1200  # of the time between regular musters
 HERALD_LEAST_MS, HERALD_MOST_MS = 1000, 10_000
 HERALD_GAP_MS = 3  # about; the runtime's 10 ms tick makes them come in threes
+BLIND_FROM_MS = 250  # a leaf that waits longer than this for the herald does without it
 
 # With hourly musters or rarer, a mote with no news sends its health at only one in this many.
 HEALTH_EVERY = 3

@@ -22,6 +22,7 @@ _EXCHANGES = 5.0  # a muster's, counting retries in crowded air and the odd sear
 _EXCHANGES_EACH = 0.6  # more, for the health reports and acknowledgements of each descendant
 _OPEN_SHARE = 0.1  # of musters, in which a leaf stays for a missing neighbour
 _GUARD_EXTRA_PPM = 50  # for daily swings, and the odd muster that has to be searched for
+_BLIND_PPM = 60  # the wait of each, when a leaf calls its parent without having heard the time
 _SCHEDULE_BYTES = 200  # compressed, of a mote that is often awake
 _CHUNK_MS = 130.0  # to fetch one and hand it on, while other hops do the same
 _QUEUED_CHUNKS = 3
@@ -75,16 +76,20 @@ class Overheads:
         return cost
 
     def _guard_ms(self) -> Vector:
-        """The mean wait for the time before a regular muster, which a herald cuts short."""
+        """The mean wait that stray clocks cause at a regular muster."""
         costs, site = self._costs, self._costs.site
         most_ms = (timing.LEARNT_PPM + _GUARD_EXTRA_PPM) * site.check_in_s / 1000
+        early_ms = max(most_ms - timing.HERALD_MOST_MS, 0)
         guard_ms = np.zeros(len(costs.motes))
         for mote, parent in self.tree.items():
-            if parent >= costs.network.gateways:
-                heard = max(costs.links.get((g, costs.motes[mote].id), 0.0) for g in site.gateways)
-                wait_ms = timing.HERALD_GAP_MS / max(heard, 1e-9)
-                early_ms = max(most_ms - timing.HERALD_MOST_MS, 0)
-                guard_ms[mote] = early_ms - wait_ms * math.expm1((early_ms - most_ms) / wait_ms)
+            if parent < costs.network.gateways:
+                continue
+            heard = max(costs.links.get((g, costs.motes[mote].id), 0.0) for g in site.gateways)
+            wait_ms = timing.HERALD_GAP_MS / max(heard, 1e-9)
+            if self._served[mote] == 1 and wait_ms > timing.BLIND_FROM_MS:
+                guard_ms[[mote, parent]] += _BLIND_PPM * site.check_in_s / 1000
+            else:
+                guard_ms[mote] += early_ms - wait_ms * math.expm1((early_ms - most_ms) / wait_ms)
         return guard_ms
 
     def _musters(self, open_share: float) -> Vector:
