@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from basestation.planning.costs import Costs
-from basestation.planning.layout import Cycle, Filling, Spell, affordable, start_j
+from basestation.planning.layout import Cycle, Filling, Spell, affordable, start_j, value_of
 from basestation.planning.mixing import Mixer
 from basestation.planning.network import Column
 from basestation.selection.program import Program, Vector
@@ -14,15 +14,42 @@ from basestation.selection.program import Program, Vector
 _DISCOUNTS = (0.8, 0.3)  # of the LP's prices: what is left over has ever fewer other uses
 _TRIES = 3
 _CLOSE = 0.9995  # to the LP's value
+_NEAR = 0.99
 _SATURATED = 0.997  # allows for the discount on pieces
 _PIECES = 4
 _PIECE_DISCOUNT = 0.002
 
 
-def fill(
+def fill(costs: Costs, mixer: Mixer, cycle: Cycle, budget_j: Vector, thorough: bool) -> Filling:
+    """Whole spells never fit as well as fractions do, so there is a second try.
+
+    Where the last of the energy buys next to nothing, spells are first left some room. Elsewhere
+    the second try picks twice the rich rounds that fit, whose lengths can then balance the wear.
+    """
+    saturated, aim, fillings = mixer.saturated(), mixer.value, []
+    for share in (0.85, 1.0) if saturated else (1.0, 2.0) if thorough else (1.0,):
+        fillings.append(_fill(costs, mixer, cycle, budget_j, share, thorough))
+        if _complete(fillings[-1], cycle) if saturated else value_of(fillings[-1]) > _NEAR * aim:
+            break
+    return max(fillings, key=value_of)
+
+
+def fill_every_round(
+    costs: Costs, mixer: Mixer, cycle: Cycle, budget_j: Vector, thorough: bool
+) -> Filling | None:
+    """For a floor. Each try leaves the spells more room."""
+    fillings = (_fill(costs, mixer, cycle, budget_j, s, thorough) for s in (1.0, 0.93, 0.85, 0.7))
+    return next((filling for filling in fillings if _complete(filling, cycle)), None)
+
+
+def _complete(filling: Filling, cycle: Cycle) -> bool:
+    return sum(spell.repeats * length for spell, _, length in filling) == cycle.rounds
+
+
+def _fill(
     costs: Costs, mixer: Mixer, cycle: Cycle, budget_j: Vector, share: float, thorough: bool
 ) -> Filling:
-    """Rounds are first chosen as if there were only `share` of the budget."""
+    """Rounds are first chosen as if the budget were `share` of what it is."""
     mixer.limit(share * budget_j, cycle.rounds)
     mixer.improve(0)
     prices, busy = mixer.prices, mixer.counts.sum() > 0.9 * cycle.rounds

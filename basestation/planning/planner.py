@@ -11,7 +11,7 @@ from basestation.planning import layout, rivals
 from basestation.planning.batteries import first_budget_j
 from basestation.planning.bound import upper_bound
 from basestation.planning.costs import Costs
-from basestation.planning.filling import fill
+from basestation.planning.filling import fill, fill_every_round
 from basestation.planning.floors import roll_call
 from basestation.planning.mixing import Mixer
 from basestation.planning.model import POLICIES, Plan, Request, Round, Stretch
@@ -101,15 +101,10 @@ class _Draft:
             mixer.improve(20 if large else 70)
             mixer.shake(0 if large else 300)
             self.prices, share = mixer.prices, mixer.counts.sum() / cycle.rounds
-            # Whole spells never fit as well as fractions do. Leave them room if a floor demands
-            # every round, or if the last of the energy buys next to nothing.
-            fillings = []
-            rooms = (0.85, 1.0) if mixer.saturated() else (1.0,)
-            for room in (1.0, 0.93, 0.85, 0.7) if floor else rooms:
-                fillings.append(fill(self.costs, mixer, cycle, budget_j, room, not large))
-                if complete := sum(s.repeats * n for s, _, n in fillings[-1]) == cycle.rounds:
-                    break
-            if floor and not complete:
+            filling = (fill_every_round if floor else fill)(
+                self.costs, mixer, cycle, budget_j, not large
+            )
+            if filling is None:
                 fixed = float((self.extra_j / self.total_j).max())
                 advice = self._advice(
                     0.85 / (fixed + (1 - fixed) / max(share, 1e-9)), "period", 0.85 * share
@@ -117,7 +112,7 @@ class _Draft:
                 return self._unmet(
                     f"a utility of {floor:g} in every round cannot be kept; {advice}"
                 )
-            self._adopt(fillings[-1] if floor else max(fillings, key=layout.value_of))
+            self._adopt(filling)
         return self.finish(cycle.origin, cycle.length)
 
     def greedy(self) -> Plan:
