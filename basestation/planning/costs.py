@@ -58,6 +58,7 @@ class Costs:
                 c.record_bytes + header * math.ceil(c.record_bytes / 200) for c in sensing
             ],
             most_hops=timing.MAX_HOPS,
+            restart_j=[joules(m, m.board.listen_ma, m.board.radio_start_ms) for m in motes],
         )
 
     def resume_j(self, asleep_rounds: float, parents: Tree) -> Vector:

@@ -2,8 +2,9 @@
 
 import heapq
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -46,6 +47,7 @@ class Network:
     sense_j: list[float]
     report_bytes: list[float]  # 0: the mote has no sensors
     most_hops: int
+    restart_j: list[float] = field(default_factory=list)  # of the radio, after a nap in a round
 
     @cached_property
     def children(self) -> list[list[int]]:
@@ -98,6 +100,10 @@ class Network:
                 cost[mote] += size * hop.child_byte_j
                 cost[parent] += size * hop.parent_byte_j
                 mote = parent
+        relays = [r for r in set(parents.values()) if parents.get(r, 0) >= self.gateways]
+        siblings = Counter(parents[relay] for relay in relays)
+        for relay in relays if self.restart_j else ():
+            cost[relay] += self.restart_j[relay] * (1 - 1 / siblings[parents[relay]])
         utility = self.utility(self.names(sense)) if utility is None else utility
         return Column(frozenset(sense), parents, utility, np.array(cost))
 

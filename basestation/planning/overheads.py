@@ -15,7 +15,7 @@ from basestation.planning.network import Tree
 from basestation.selection.program import Vector
 from protocol import mail, timing
 
-DOCUMENT_BYTES = 2500  # per gateway and muster; more would crowd the wave off the air
+DOCUMENT_BYTES = 3200  # per gateway and muster; more would crowd the wave off the air
 UPDATE_CHUNKS = 25  # per gateway and muster; they mostly follow one path, so more fit
 _GATHER_MS = 120.0  # listening for the children's reports
 _EXCHANGES = 5.0  # a muster's, counting retries in crowded air and the odd search for a parent

@@ -13,6 +13,7 @@ from protocol import timing
 from protocol.schedule import Duty, place_of
 
 _SLACK_MS = 20
+_ALONE_SHARE = 0.3  # of the period
 
 
 class Slot(NamedTuple):
@@ -23,7 +24,11 @@ class Slot(NamedTuple):
 
 
 def round_slots(site: Site, round_: Round) -> dict[str, Slot]:
-    """A relay's children take turns just before its own turn, so that it listens only once."""
+    """A relay's children take turns one after the other, so that it listens only once.
+
+    Branches that talk at once collide, and every relay above then waits. So each has the air to
+    itself if the period allows; all but one of a parent's relays then sleep until their turn.
+    """
     children = defaultdict(list)
     for mote, parent in sorted(round_.parents.items()):
         children[parent].append(mote)
@@ -36,25 +41,27 @@ def round_slots(site: Site, round_: Round) -> dict[str, Slot]:
         height[mote] = max((height[child] + 1 for child in children[mote]), default=0)
 
     slots: dict[str, Slot] = {}
+    alone = sum(round_.slot_ms.values()) <= _ALONE_SHARE * 1000 * min(site.period_s, 60)
 
-    def place(mote: str, send_ms: int) -> int:
-        """Returns the earliest time in the branch."""
-        listen_ms = earliest_ms = send_ms
-        # Leaves go first; relays, which are more often late, go last.
-        for child in sorted(children[mote], key=lambda child: -height[child]):
-            listen_ms -= round_.slot_ms[child]
-            branch_ms = place(child, listen_ms)
-            earliest_ms = min(earliest_ms, branch_ms)
-            if mote in site.gateways:
-                listen_ms = branch_ms - timing.SLOT_MS  # a gateway listens for free
-        if mote not in site.gateways:
-            slots[mote] = Slot(len(children[mote]), height[mote], listen_ms, send_ms)
+    def place(mote: str, send_ms: int, end_ms: int) -> int:
+        """The mote's listening ends at `end_ms`. Returns the earliest time in its branch."""
+        # The tallest child is the most often late, so it goes first and the others absorb that.
+        order = sorted(children[mote], key=lambda child: -height[child])
+        starts = list(accumulate((round_.slot_ms[child] for child in order), initial=0))
+        listen_ms = earliest_ms = end_ms - starts[-1]
+        for child, start_ms in zip(order, starts, strict=False):
+            turn_ms = listen_ms + start_ms
+            waits = alone and children[child]
+            earliest_ms = min(earliest_ms, place(child, turn_ms, earliest_ms if waits else turn_ms))
+        slots[mote] = Slot(len(order), height[mote], listen_ms, send_ms)
         return earliest_ms
 
     earliest_ms = 0
     for gateway in site.gateways:
         measure(gateway)
-        earliest_ms = place(gateway, earliest_ms)
+        for child in sorted(children[gateway], key=lambda child: -height[child]):
+            turn_ms = earliest_ms - round_.slot_ms[child]
+            earliest_ms = place(child, turn_ms, turn_ms) - timing.SLOT_MS  # it listens for free
     ready_ms = max((cost.duration_ms for cost in costs.values()), default=0) + _SLACK_MS
     ready_ms += max((site.motes[mote].board.radio_start_ms for mote in slots), default=0)
     shift_ms = math.ceil(ready_ms) + timing.LEAD_MS - earliest_ms
