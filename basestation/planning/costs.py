@@ -1,6 +1,6 @@
 """What a round costs, from a board's profile and the quality of its links.
 
-Durations of code are estimates, checked against the emulator's meters and not on hardware.
+Durations and factors are fitted to the emulator's meters, and have not been checked on hardware.
 """
 
 import math
@@ -29,6 +29,10 @@ from protocol.reports import RECORDS_HEADER_BYTES
 
 _PARENTS_CONSIDERED = 10
 _WAKE_CPU_MS = 7.0
+# A hop's cost in exchanges, as a line through whole frames that parcels never quite fill.
+_CHILD_FIXED, _CHILD_PER_FRAME = 0.8, 1.35
+_PARENT_FIXED, _PARENT_PER_FRAME = 0.72, 0.88
+_WAIT_MS = 3.0  # for a partner, even with perfect clocks
 _CLOCK_GAP_PPM = 100  # the mean wait for a partner, per time since the two last met
 
 
@@ -111,9 +115,7 @@ class Costs:
         child, parent = self.site.motes[child_id], self.site.motes[parent_id]
         talk = self.exchange(child_id, parent_id)
         # Clocks differ after a period's sleep, and the earlier of the two waits.
-        wait_ms = (
-            0 if to_gateway else timing.LEAD_MS / 2 + _CLOCK_GAP_PPM * self.site.period_s / 1000
-        )
+        wait_ms = 0 if to_gateway else _WAIT_MS + _CLOCK_GAP_PPM * self.site.period_s / 1000
         child_j = joules(child, child.board.listen_ma, talk.child_ms)
         child_j += joules(child, _on_air_ma(child), talk.child_attempts * airtime_ms(UPLOAD_BYTES))
         parent_j = joules(parent, parent.board.listen_ma, talk.parent_ms)
@@ -121,11 +123,13 @@ class Costs:
             parent, _on_air_ma(parent), talk.parent_attempts * airtime_ms(NOTICE_BYTES)
         )
         byte_ms = 0.008 * talk.child_attempts
+        frames_each = 1 / frames.UPLOAD_ROOM
         return Hop(
-            child_j + joules(child, child.board.listen_ma, wait_ms),
-            parent_j + joules(parent, parent.board.listen_ma, 2 * wait_ms),
-            joules(child, child.board.send_ma, byte_ms) + child_j / frames.UPLOAD_ROOM / 2,
-            joules(parent, parent.board.listen_ma, byte_ms) + parent_j / frames.UPLOAD_ROOM / 2,
+            _CHILD_FIXED * child_j + joules(child, child.board.listen_ma, wait_ms),
+            _PARENT_FIXED * parent_j + joules(parent, parent.board.listen_ma, wait_ms),
+            _CHILD_PER_FRAME * frames_each * child_j + joules(child, child.board.send_ma, byte_ms),
+            _PARENT_PER_FRAME * frames_each * parent_j
+            + joules(parent, parent.board.listen_ma, byte_ms),
         )
 
 

@@ -18,12 +18,12 @@ from protocol import mail, timing
 DOCUMENT_BYTES = 3200  # per gateway and muster; more would crowd the wave off the air
 UPDATE_CHUNKS = 25  # per gateway and muster; they mostly follow one path, so more fit
 _GATHER_MS = 120.0  # listening for the children's reports
-_EXCHANGES = 5.0  # a muster's, counting retries in crowded air and the odd search for a parent
-_EXCHANGES_EACH = 0.6  # more, for the health reports and acknowledgements of each descendant
+_EXCHANGES = 3.8  # a muster's, counting retries in crowded air and the odd search for a parent
+_EXCHANGES_EACH = 0.7  # more, for the health reports and acknowledgements of each descendant
 _OPEN_SHARE = 0.1  # of musters, in which a leaf stays for a missing neighbour
 _GUARD_EXTRA_PPM = 50  # for daily swings, and the odd muster that has to be searched for
 _BLIND_PPM = 60  # the wait of each, when a leaf calls its parent without having heard the time
-_SCHEDULE_BYTES = 200  # compressed, of a mote that is often awake
+_SCHEDULE_BYTES = 260  # compressed, of a mote that is often awake
 _CHUNK_MS = 130.0  # to fetch one and hand it on, while other hops do the same
 _QUEUED_CHUNKS = 3
 _FORMING_MUSTERS = 7
