@@ -2,7 +2,7 @@
 
 from firmware.radio import EVERYONE
 from firmware.uplink import TRIES, Uplink
-from protocol import frames
+from protocol import frames, mail
 from protocol.timing import LEAD_MS, LEARNT_PPM, MUSTER_AHEAD_S
 
 TYPE_CHECKING = False
@@ -57,7 +57,7 @@ class Rounds:
             self._allowance_ms = max(0, self._allowance_ms - max(0, node.now_ms() - send_ms))
         node.serving = False
         del node.parent.cargo[:-_KEPT_CARGO]
-        if reply:
+        if reply and not node.orders & mail.LEAF:
             node.parent.beacon(frames.NO_LEVEL)  # for any mote nearby that has lost the time
 
     def _collect(self, children: int, until_ms: int, expected: int, latest_ms: int) -> int:

@@ -32,6 +32,7 @@ class Air:
         self.radios: dict[bytes, Radio] = {}
         self.listening: dict[bytes, Radio] = {}
         self.busy: deque[tuple[int, int, str]] = deque(maxlen=12)  # start, end, sender
+        self.quiet_us = 0  # when the last of those ends
         self.tap: Callable[[str, bytes, bytes], None] | None = None  # sender, MAC, frame
 
     def delivery(self, sender: str, receiver: str) -> float:
@@ -44,8 +45,10 @@ class Air:
         if receiver.channel != sender.channel or not receiver.hears_since(start_us):
             return False
         for other_start_us, other_end_us, other in self.busy:
-            overlaps = other_end_us > start_us and other_start_us < end_us and other != sender.id
-            if overlaps and (other == receiver.id or self.delivery(other, receiver.id)):
+            if (
+                other_end_us > start_us and other_start_us < end_us and other != sender.id
+                and (other == receiver.id or self.delivery(other, receiver.id))
+            ):
                 return False
         return True
 
@@ -160,7 +163,7 @@ class Radio:
             backoff_us = int(air.random.random() * (32 << attempt)) * _SLOT_US
             chip.wait(free_us + _IDLE_US + backoff_us)
             free_us = now_us = chip.now_us
-            for start_us, end_us, other in air.busy:
+            for start_us, end_us, other in air.busy if air.quiet_us > now_us else ():
                 # A frame that began within the last slot cannot be sensed yet.
                 if (
                     end_us > free_us
@@ -172,7 +175,9 @@ class Radio:
                 break
         end_us = now_us + airtime_us(size) + ack_us
         air.busy.append((now_us, end_us, self.id))
-        chip.supply.transmit(airtime_us(size))
+        if end_us > air.quiet_us:
+            air.quiet_us = end_us
+        chip.supply.transmit(end_us - now_us - ack_us)
         chip.wait(end_us)
         return now_us, end_us
 

@@ -115,7 +115,9 @@ class Chip:
     def poll(self, ready: Callable[[], object], timeout_ms: int) -> bool:
         """Wait for input, or for the timeout unless that is negative."""
         self.wait(self.now_us)
-        if timeout_ms and not ready():
+        if ready():
+            return True
+        if timeout_ms:
             end_us = self._next_tick_us(self.now_us + 1000 * timeout_ms)
             end_us = end_us if timeout_ms > 0 else FOR_EVER
             while not ready() and self.now_us < end_us:
@@ -205,8 +207,7 @@ class Chip:
         if until_us <= scheduler.horizon_us and not (queue and queue[0][0] <= until_us):
             scheduler.now_us = self.now_us = until_us  # nothing else happens before then
             return
-        scheduler.wake(self._sleeper, until_us)
-        scheduler.driver.switch()
+        scheduler.sleep(self._sleeper, until_us)
         if scheduler.now_us > self.now_us:
             self.now_us = scheduler.now_us
         if self._pending is not None:

@@ -46,3 +46,21 @@ class Scheduler:
             elif ticket == action.ticket:
                 action.greenlet.switch()
         self.now_us = max(self.now_us, self.horizon_us)
+
+    def sleep(self, sleeper: Sleeper, until_us: int) -> None:
+        """From a board. Where another that has started is next, this hands over to it directly."""
+        queue = self.queue
+        sleeper.ticket = ticket = next(self._order)
+        if until_us < FOR_EVER:
+            heapq.heappush(queue, (until_us, ticket, sleeper))
+        while queue:
+            time_us, ticket, action = queue[0]
+            if time_us > self.horizon_us or type(action) is not Sleeper or not action.greenlet:
+                break
+            heapq.heappop(queue)
+            if time_us > self.now_us:
+                self.now_us = time_us
+            if ticket == action.ticket:
+                action.greenlet.switch()
+                return
+        self.driver.switch()
