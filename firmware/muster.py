@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from firmware.uplink import Uplink
 
 _OWN_FRAMES = 8
-_TRIES = 10
+_TRIES = 10  # or half as many, where no child depends on them
 _POLL_MS = 450  # while the parent is still fetching our mail
 _FETCH_MS = 100
 _KEEP_ALIVE_MS = 500
@@ -71,7 +71,8 @@ class Muster:
             if signed_off:
                 if self._leaf() and not parent.fetching and self._quiet():
                     return True
-                self._talk(0)  # so that the parent expects a report after all
+                if not self._talk(0):  # so that the parent expects a report after all
+                    return True
             while self._leaf() and parent.fetching and self._poll_ms < self._return_ms(self.level):
                 node.wake_radio_at(self._poll_ms)
                 self._talk(0)
@@ -119,7 +120,8 @@ class Muster:
                 next_ms = step_ms + jitter_ms + beacons * BEACON_GAP_MS
             else:
                 waits = [
-                    c.heard_ms + (_SILENCE_MS if parent.owed(c) else 0 if c.reached else _RETRY_MS)
+                    c.heard_ms
+                    + (_SILENCE_MS if parent.owed(c) else _FETCH_MS if c.reached else _RETRY_MS)
                     for c in parent.children.values()
                 ]
                 next_ms = max(waits + [step_ms + (1 + LATE_STEPS * self._missing()) * STEP_MS])
@@ -173,7 +175,9 @@ class Muster:
     def _talk(self, flags: int) -> bool:
         parent = self._node.parent
         self.descendants.update(map(address_of, parent.cargo))
-        reply = self._uplink.send(frames.MUSTER | flags, [], _TRIES)
+        reply = self._uplink.send(
+            frames.MUSTER | flags, [], _TRIES if parent.children else _TRIES // 2
+        )
         parent.fetching = 0
         if reply:
             self._take(reply)

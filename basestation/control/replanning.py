@@ -10,8 +10,8 @@ from basestation.planning.model import Plan, Request
 from basestation.site import topology
 from basestation.site.model import Links, Site
 
-_CAUTION = 2.0  # standard deviations of a battery's estimate that are left unplanned
-_RESERVE = 0.04  # of the rest, for errors in the costs
+_CAUTION = 1.75  # standard deviations of a battery's estimate that are left unplanned
+_RESERVE = 0.02  # of the rest, for errors in the costs
 _MOST_SHORTFALL = 0.3  # of a mote's work; resting for more would leave a hole at the end
 _WORTH_ASKING = 0.04  # of the remaining value
 _LEAST_UPDATE_BYTES = 2000

@@ -46,7 +46,9 @@ class Air:
             return False
         for other_start_us, other_end_us, other in self.busy:
             if (
-                other_end_us > start_us and other_start_us < end_us and other != sender.id
+                other_end_us > start_us
+                and other_start_us < end_us
+                and other != sender.id
                 and (other == receiver.id or self.delivery(other, receiver.id))
             ):
                 return False
