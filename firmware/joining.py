@@ -223,7 +223,12 @@ class Joining:
         if into_ms < turn_ms % STEP_MS:
             return None
         first = heard.get(wanted) if wanted != self.shunned else None
-        if first and not first.tries and first.level == level:
+        if (
+            first
+            and not first.tries
+            and first.level == level
+            and (first.beacons or not self.failures)
+        ):
             return wanted
         if level < turn_ms // STEP_MS:
             return None

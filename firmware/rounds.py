@@ -29,7 +29,7 @@ class Rounds:
 
     def run(self, start_s: int, duty: "Duty", schedule: "Schedule") -> None:
         node = self._node
-        if duty is not self._previous:
+        if duty != self._previous:
             self.failures, self._arrivals = 0, [duty.children]
         retrying = start_s // schedule.period_s % _RETRY_EVERY == 0
         earned_ms = _EARNED_MS + schedule.period_s * LEARNT_PPM // 2000
@@ -83,7 +83,7 @@ class Rounds:
         node = self._node
         patience_ms = _PATIENCE_PER_HOP_MS * (duty.height + 1)
         patience_ms += node.clock.uncertainty_ms() + self._given_ms
-        if duty is not self._previous or self.failures == 1:
+        if duty != self._previous or self.failures == 1:
             # A new partner may have slept since the last muster.
             patience_ms += (start_s + MUSTER_AHEAD_S) % node.calendar.every_s * LEARNT_PPM // 1000
         self._previous = duty

@@ -7,29 +7,25 @@ from protocol.errors import Refused
 from protocol.fields import unpack
 from protocol.timing import BURST_MS, STEP_MS, TURN_MS
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
-
 FORMAT = 1
 NO_PARENT = 0xFFFF
 
 _HEAD = ">BIIIIIHBBBBH"
 _DUTY = ">HHBBHBBHH"
+_DUTY_BYTES = 14
 _MAC = ">H6s"
 
 
 # One job, done `turns` times, `stride` rounds apart, from round `offset` of the cycle. Times are
 # from the start of the round. A relay listens from `listen_ms` until its `children` have reported,
 # and every mote sends to `parent` at `send_ms`. `height` is the number of hops below the mote: the
-# more there are, the longer it waits for a late child. As a tuple it takes a third of the RAM.
+# more there are, the longer it waits for a late child.
 Duty = namedtuple("Duty", "offset turns stride sense parent children height listen_ms send_ms")
 
 
-def _next_turn(duty: Duty, position: int) -> "int | None":
-    """A duty's first round at or after `position` in the cycle."""
-    done = max(0, (position - duty.offset + duty.stride - 1) // duty.stride)
-    return duty.offset + done * duty.stride if done < duty.turns else None
+def pack_duties(duties: "list[Duty]") -> bytes:
+    """Packed, they take a seventh of the RAM."""
+    return b"".join(struct.pack(_DUTY, *duty) for duty in duties)
 
 
 def place_of(level: int, turn: int) -> int:
@@ -58,7 +54,7 @@ class Schedule:
         cycle: int,
         muster_parent: int,
         muster_place: int,
-        duties: "list[Duty]",
+        duties: bytes,
         macs: "dict[int, bytes]",
         revoked: "list[int]",
         tasks: bytes,
@@ -74,30 +70,39 @@ class Schedule:
         self.macs = macs
         self.revoked = revoked
         self.tasks = tasks
+        self._last = 0  # where the last duty was found; the next is mostly the same
 
     def next_duty(self, after_s: int) -> "tuple[int, Duty] | None":
         """The first round with a duty that starts after `after_s`: its start, and the duty."""
         index = (max(after_s, self.from_s - 1) - self.origin_s) // self.period_s + 1
         position = index % self.cycle
-        best = None
-        for duty in self.duties:
-            turn = _next_turn(duty, position)
-            if turn is None:
-                turn = duty.offset + self.cycle
+        best, size = None, len(self.duties)
+        for step in range(0, size, _DUTY_BYTES):
+            at = (self._last + step) % size
+            offset, turns, stride = struct.unpack_from(">HHB", self.duties, at)
+            done = max(0, (position - offset + stride - 1) // stride)
+            turn = offset + (done * stride if done < turns else self.cycle)
             if best is None or turn < best[0]:
-                best = (turn, duty)
+                best = (turn, at)
                 if turn == position:
                     break
         if best is None:
             return None
-        start_s = self.origin_s + (index - position + best[0]) * self.period_s
-        return (start_s, best[1]) if start_s < self.until_s else None
+        turn, self._last = best
+        start_s = self.origin_s + (index - position + turn) * self.period_s
+        duty = Duty(*struct.unpack_from(_DUTY, self.duties, self._last))
+        return (start_s, duty) if start_s < self.until_s else None
 
     def to_bytes(self) -> bytes:
         times = (self.period_s, self.origin_s, self.from_s, self.until_s, self.cycle)
-        counts = (len(self.duties), len(self.macs), len(self.revoked), len(self.tasks))
+        counts = (
+            len(self.duties) // _DUTY_BYTES,
+            len(self.macs),
+            len(self.revoked),
+            len(self.tasks),
+        )
         parts = [struct.pack(_HEAD, FORMAT, *times, self.muster_parent, self.muster_place, *counts)]
-        parts += [struct.pack(_DUTY, *duty) for duty in self.duties]
+        parts.append(self.duties)
         parts += [struct.pack(_MAC, *entry) for entry in sorted(self.macs.items())]
         parts += [struct.pack(">H", address) for address in self.revoked]
         return b"".join(parts) + self.tasks
@@ -108,17 +113,18 @@ class Schedule:
         version, period_s, origin_s, from_s, until_s, cycle, parent, place = head[:8]
         if version != FORMAT or not period_s or not cycle:
             raise Refused("not a schedule that this firmware can follow")
-        offset = struct.calcsize(_HEAD)
-        tables: list[Any] = []
-        for layout, count in zip((_DUTY, _MAC, ">H"), head[8:11]):
-            size = struct.calcsize(layout)
-            rows = (unpack(layout, data, offset + row * size) for row in range(count))
-            tables.append([Duty(*row) if layout == _DUTY else row for row in rows])
-            offset += count * size
-        duties = tables[0]
-        if len(data) != offset + head[11] or not all(duty.stride for duty in duties):
+        duties_at = struct.calcsize(_HEAD)
+        macs_at = duties_at + head[8] * _DUTY_BYTES
+        revoked_at = macs_at + head[9] * struct.calcsize(_MAC)
+        tasks_at = revoked_at + 2 * head[10]
+        duties, tasks = data[duties_at:macs_at], data[tasks_at:]
+        strides = (duties[at + 4] for at in range(0, len(duties), _DUTY_BYTES))
+        if len(data) != tasks_at + head[11] or not all(strides):
             raise Refused("malformed schedule")
-        macs, revoked, tasks = dict(tables[1]), [row[0] for row in tables[2]], data[offset:]
+        macs = dict(
+            unpack(_MAC, data, at) for at in range(macs_at, revoked_at, struct.calcsize(_MAC))
+        )
+        revoked = list(unpack(">" + "H" * head[10], data, revoked_at))
         return cls(
             period_s, origin_s, from_s, until_s, cycle, parent, place, duties, macs, revoked, tasks
         )

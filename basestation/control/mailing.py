@@ -13,7 +13,7 @@ from basestation.records import Delivery
 from basestation.sensing.tasks import encode_tasks
 from protocol import host, mail, reports, updates
 from protocol.parcels import MAX_COUNTER, OVERHEAD_BYTES, seal_mail
-from protocol.schedule import NO_PARENT, Schedule
+from protocol.schedule import NO_PARENT, Schedule, pack_duties
 from protocol.timing import MUSTER_AHEAD_S
 
 _MAIL_AHEAD_S = host.POST_AHEAD_S + MUSTER_AHEAD_S - 1  # of the first round that it governs
@@ -88,7 +88,7 @@ class Mailer:
             times = map(memory.start_of, (plan.origin_round, plan.first_round, plan.end_round))
             origin_s, from_s, until_s = times
             text = Schedule(
-                site.period_s, origin_s, from_s, until_s, plan.cycle_rounds, advised, place, its_duties,
+                site.period_s, origin_s, from_s, until_s, plan.cycle_rounds, advised, place, pack_duties(its_duties),
                 {address: by_address[address] for address in parents if address in by_address},
                 revoked,
                 encode_tasks(mote, memory.progress.channels),

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from protocol import host, lines, parcels, sealing
 from protocol.errors import Refused
-from protocol.schedule import Duty, Schedule
+from protocol.schedule import Duty, Schedule, pack_duties
 from tests.protocol import vectors
 from tests.protocol.decoders import DECODERS
 
@@ -87,10 +87,20 @@ def test_lines_hold_no_control_byte_and_fit_the_input_buffer():
     assert len(lines.encode_line(host.pack_command(host.POST, 1, bytes(host.POST_ROOM)))) <= 259
 
 
-@given(st.integers(0, 9), st.integers(1, 5), st.integers(1, 4), st.integers(0, 900))
-def test_next_duty_agrees_with_counting(offset, count, stride, after_s):
-    duty = Duty(offset, count, stride, True, 1, 0, 0, 0, 0)
-    schedule = Schedule(5, 100, 150, 700, 30, 1, 0, [duty], {}, [], b"")
-    turns = [offset + turn * stride for turn in range(count)]
-    starts = [s for s in range(150, 700, 5) if s > after_s and (s - 100) // 5 % 30 in turns]
-    assert schedule.next_duty(after_s) == ((starts[0], duty) if starts else None)
+@given(
+    st.integers(0, 9),
+    st.integers(1, 5),
+    st.integers(1, 4),
+    st.lists(st.integers(0, 900), min_size=1, max_size=4),
+)
+def test_next_duty_agrees_with_counting(offset, count, stride, times_s):
+    duties = [
+        Duty(27, 2, 1, False, 2, 0, 0, 0, 0),
+        Duty(offset, count, stride, True, 1, 0, 0, 0, 0),
+    ]
+    schedule = Schedule(5, 100, 150, 700, 30, 1, 0, pack_duties(duties), {}, [], b"")
+    turns = {d.offset + turn * d.stride: d for d in duties for turn in range(d.turns)}
+    starts = [(s, turns.get((s - 100) // 5 % 30)) for s in range(150, 700, 5)]
+    for after_s in times_s:
+        due = [(start_s, duty) for start_s, duty in starts if duty and start_s > after_s]
+        assert schedule.next_duty(after_s) == (due[0] if due else None)

@@ -2,7 +2,7 @@
 
 from protocol import frames, host, lines, mail, parcels, records, reports, sealing, tasks
 from protocol.calendar import Calendar
-from protocol.schedule import Duty, Schedule
+from protocol.schedule import Duty, Schedule, pack_duties
 
 h = bytes.fromhex
 KEY = bytes(range(16))
@@ -13,7 +13,9 @@ REPORT = parcels.seal_report(KEY, 2, 3465, 1, reports.pack_records(0, [RECORD]))
 ACK = parcels.seal_mail(KEY, 2, 3460, 0, 3465, mail.pack_acknowledgement(3600 << 8, 7160, 0))
 UPLOAD = SIGNER.sign(frames.Upload(2, 1, 3600, 0xBEEF, frames.LAST, [], [REPORT]).to_bytes())
 DUTY = Duty(0, 60, 1, True, 1, 0, 0, 100, 100)
-SCHEDULE = Schedule(60, 3600, 3600, 7200, 60, 1, 0, [DUTY], {1: h("020000000001")}, [], b"")
+SCHEDULE = Schedule(
+    60, 3600, 3600, 7200, 60, 1, 0, pack_duties([DUTY]), {1: h("020000000001")}, [], b""
+)
 
 
 def notice(kind, carried):
