@@ -178,7 +178,7 @@ class Gateway:
 
     def _remember(self) -> None:
         if self._clock.known:
-            storage.remember([self._clock.offset_us], self._calendar.to_bytes())
+            storage.remember([self._clock.offset_us], [self._calendar.to_bytes()])
 
     def _report(self, number: int) -> None:
         radio, now_ms = self._radio, self._now_ms()

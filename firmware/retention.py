@@ -58,7 +58,7 @@ class Retention:
         packed = pack_numbers(
             lists + [number for link in node.parent.busiest_links() for number in link]
         )
-        tail = node.parent.calendar + bytes((len(packed),)) + packed + b"".join(node.backlog.recent)
+        tail = [node.parent.calendar, bytes((len(packed),)), packed] + node.backlog.recent
         storage.remember(numbers + node.backlog.save(), tail)
 
     def restore(self) -> None:

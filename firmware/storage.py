@@ -11,17 +11,22 @@ RTC_BYTES = 2048
 _FOLDER = "/data"
 
 
-def _wrap(data: bytes) -> bytes:
-    return struct.pack(">BI", FORMAT, crc32(data)) + data
+def _head(pieces: "list[bytes]") -> bytes:
+    crc = 0
+    for piece in pieces:
+        crc = crc32(piece, crc)
+    return struct.pack(">BI", FORMAT, crc)
 
 
 def _unwrap(stored: bytes) -> "bytes | None":
     data = stored[5:]
-    return data if stored == _wrap(data) else None
+    return data if stored[:5] == _head([data]) else None
 
 
-def remember(numbers: "list[int]", tail: bytes) -> None:
-    RTC().memory(_wrap(struct.pack(">B" + "q" * len(numbers), len(numbers), *numbers) + tail))
+def remember(numbers: "list[int]", tail: "list[bytes]") -> None:
+    """The pieces are joined only once: a busy mote's heap has few gaps of that size."""
+    pieces = [struct.pack(">B" + "q" * len(numbers), len(numbers), *numbers)] + tail
+    RTC().memory(b"".join([_head(pieces)] + pieces))
 
 
 def recall() -> "tuple[list[int], bytes] | None":
@@ -39,7 +44,8 @@ def write(name: str, data: bytes) -> None:
     except OSError:
         os.mkdir(_FOLDER)
     with open(_FOLDER + "/draft", "wb") as file:
-        file.write(_wrap(data))
+        file.write(_head([data]))
+        file.write(data)
     os.rename(_FOLDER + "/draft", _FOLDER + "/" + name)
 
 

@@ -18,7 +18,7 @@ _ERRORS = {"OSError": OSError, "ValueError": ValueError, "KeyboardInterrupt": Ke
 class Remote:
     def __getattr__(self, name: str) -> object:
         def call(*arguments: object) -> object:
-            _write(pipe.encode((name, arguments)))
+            pipe.send((name, arguments), _write)
             error, result = pipe.decode(_read)
             if error:
                 raise _ERRORS[error](*result)
@@ -84,7 +84,7 @@ modules["sys"] = guest.Module(
 sys.modules.update(modules)
 gc.collect()
 if "measure" in sys.argv:
-    _write(pipe.encode(gc.mem_alloc()))
+    pipe.send(gc.mem_alloc(), _write)
     sys.exit()
 try:
     with open("/main.py") as main:

@@ -47,7 +47,7 @@ class MicroPythonEngine:
             try:
                 while True:
                     name, arguments = pipe.decode(process.stdout.read)
-                    process.stdin.write(pipe.encode(self._call(name, arguments)))
+                    pipe.send(self._call(name, arguments), process.stdin.write)
                     process.stdin.flush()
             except EOFError as ended:
                 if ended.args:  # the interpreter itself is complaining

@@ -8,16 +8,32 @@ if TYPE_CHECKING:
     from typing import Any
 
 
-def encode(value: "Any") -> bytes:
+_COPIED_BYTES = 256
+
+
+def send(value: "Any", write: "Callable[[bytes], object]") -> None:
+    """Long values are not copied, which would use heap that a real board leaves to its firmware."""
+    write(_append(b"", value, write))
+
+
+def _append(waiting: bytes, value: "Any", write: "Callable[[bytes], object]") -> bytes:
     if value is None or isinstance(value, bool):
-        return b"n" if value is None else b"t" if value else b"f"
+        return waiting + (b"n" if value is None else b"t" if value else b"f")
     if isinstance(value, int):
-        return b"i" + struct.pack("<q", value)
+        return waiting + b"i" + struct.pack("<q", value)
     if isinstance(value, str):
-        return b"s" + encode(value.encode())
-    if isinstance(value, bytes):
-        return b"b" + struct.pack("<I", len(value)) + value
-    return b"l" + struct.pack("<I", len(value)) + b"".join([encode(item) for item in value])
+        return _append(waiting + b"s", value.encode(), write)
+    if not isinstance(value, bytes):
+        waiting += b"l" + struct.pack("<I", len(value))
+        for item in value:
+            waiting = _append(waiting, item, write)
+        return waiting
+    waiting += b"b" + struct.pack("<I", len(value))
+    if len(value) <= _COPIED_BYTES:
+        return waiting + value
+    write(waiting)
+    write(value)
+    return b""
 
 
 def decode(read: "Callable[[int], bytes]") -> "Any":

@@ -123,7 +123,10 @@ class _Draft:
     def everyone(self) -> Plan:
         network = self.costs.network
         if self.request.policy == "all":
-            column, interval = rivals.everyone(network, self.total_j), 1
+            # Balance the tree on what sleep and musters leave, until the first battery is flat.
+            need_j = self.rounds * rivals.everyone(network, self.total_j).cost_j + self.extra_j
+            life = min(1.0, float((self.total_j / need_j).min()))
+            column, interval = rivals.everyone(network, self.total_j - life * self.extra_j), 1
         else:
             column = rivals.everyone(network, self.budget_j)
             found = rivals.least_interval(self.costs, column, self.budget_j, self.rounds)
