@@ -12,7 +12,7 @@ from firmware.node import Node
 from firmware.retention import Retention
 from firmware.rounds import Rounds
 from protocol import frames, mail, records
-from protocol.reports import PRESENT, SENDS, Health
+from protocol.reports import SENDS, Health, pack_present
 from protocol.timing import LEARNT_PPM, MAX_HOPS, STEP_MS
 
 TYPE_CHECKING = False
@@ -107,7 +107,7 @@ class Mote:
         leaf = node.trusted and node.orders & mail.LEAF and len(wants) == 1 and joining.settled()
         signed_off = bool(leaf) and not health_due(node, muster_s, joining.parent)
         if signed_off:  # one frame and its reply may then be all of this mote's muster
-            node.parent.cargo.append(node.seal(bytes((PRESENT,))))
+            node.parent.cargo.append(node.seal(pack_present(battery_mv)))
         found = joining.find(muster_s, until_ms, wants)
         node.parent.cargo = []
         # A mote that has only learnt the time may still be early for the muster.
@@ -118,7 +118,7 @@ class Mote:
             joining.settle(None, 0)
             # Cut off from the base station, which would do this, a mote must spare its own battery.
             if joining.failures > 2 and 0 < battery_mv < self._config["frugal_mv"]:
-                node.orders |= mail.REST
+                node.orders = mail.REST
                 joining.credit_ms = min(joining.credit_ms, self._config["frugal_credit_ms"])
             return
         uplink, reply = found
@@ -127,7 +127,13 @@ class Mote:
         usual = [entry >> 2 for entry in self._retention.descendants if not entry & 3]
         muster = Muster(node, uplink, joining.muster_ms, joining.delay_ms(), usual)
         measured = {"battery_mv": battery_mv, "cpu_ua": cpu_ua, "parent": uplink.address}
-        served = muster.run(reply, lambda: self._health(measured, muster.level), signed_off)
+        served = muster.run(
+            reply,
+            signed_off,
+            lambda brief: (
+                pack_present(battery_mv) if brief else self._health(measured, muster.level)
+            ),
+        )
         node.radio.stop()
         kept["muster_radio_ms"] += node.meter.radio_ms() - began_ms
         joining.settle(uplink if served else None, reply.level)

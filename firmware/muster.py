@@ -2,7 +2,7 @@
 
 import os
 
-from protocol import frames, mail, reports
+from protocol import frames, mail
 from protocol.errors import Refused
 from protocol.parcels import address_of
 from protocol.timing import (
@@ -58,10 +58,13 @@ class Muster:
         self._mail_kinds: set[int] = set()
         self._talked_ms = self._poll_ms = 0
 
-    def run(self, reply: frames.Notice, health: "Callable[[], bytes]", signed_off: bool) -> bool:
+    def run(
+        self, reply: frames.Notice, signed_off: bool, report: "Callable[[bool], bytes]"
+    ) -> bool:
         """True if everything that this mote had to send reached its parent.
 
         `signed_off`: its first upload said that it was present and had nothing more to say.
+        `report` gives a brief or a full account of the mote.
         """
         node, parent = self._node, self._node.parent
         parent.children, parent.mailbox = {}, {}
@@ -81,7 +84,7 @@ class Muster:
             self.descendants.update(parent.children)
             self._uplink.own_frames = _OWN_FRAMES
             self._gather(self._return_ms(reply.level + 1) + self._delay_ms)
-            parent.cargo.append(node.seal(bytes((reports.PRESENT,)) if self._quiet() else health()))
+            parent.cargo.append(node.seal(report(self._quiet())))
             while self._uplink.has_more():
                 if node.now_ms() >= self._start_ms + MUSTER_LIMIT_MS or not self._talk(frames.LAST):
                     return False

@@ -64,8 +64,9 @@ class Node:
 
     def look_ahead(self) -> None:
         after_s = max(self.round_done_s, self.now_ms() // 1000 - _LATE_S)
-        working = self.trusted and not self.orders & mail.REST
-        self.due = self.agenda.next_duty(after_s) if working else None
+        self.due = self.agenda.next_duty(after_s) if self.trusted else None
+        if self.due and mail.rests(self.orders, self.due[0], self.calendar.every_s):
+            self.due = None
 
     def updater(self) -> "Updater":
         """Made on first use: most wakes have no need of it."""

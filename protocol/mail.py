@@ -9,15 +9,25 @@ SCHEDULE = 2
 UPDATE = 3
 
 # The orders that come with an acknowledgement, each of which holds until the next.
-REST = 1  # sit out all rounds
+REST = 1  # sit out the rounds, except in the first `orders >> 3` of a check-in's PARTS
 REPORT = 2  # send a health report, news or no news
 LEAF = 4  # no mote needs this one as its parent at this muster
+PARTS = 32
 
 WINDOW_BITS = 10  # of the zlib streams in documents: what a mote needs in RAM to inflate them
 CHUNK_BYTES = 150  # a sealed chunk then fits the gateway's serial input buffer
 
 _ACKNOWLEDGEMENT = ">BIBIB"
 _CHUNK = ">BIII"
+
+
+def rest_from(part: int) -> int:
+    return part << 3 | REST
+
+
+def rests(orders: int, second: int, check_in_s: int) -> bool:
+    """Do these orders excuse a mote from the round that starts at that network second?"""
+    return bool(orders & REST) and second % check_in_s * PARTS >= (orders >> 3) * check_in_s
 
 
 def pack_acknowledgement(stored_key: int, as_of_s: int, orders: int) -> bytes:

@@ -6,7 +6,7 @@ from protocol.records import KEY_BYTES, split_records
 
 RECORDS = 1
 HEALTH = 2
-PRESENT = 3  # has no fields
+PRESENT = 3
 RECORDS_HEADER_BYTES = 1 + KEY_BYTES
 
 # The meter's power states, in the order of Health.state_ms.
@@ -36,6 +36,15 @@ HEALTH_FIELDS = (
     "parent",
     "level",
 ) + SENDS
+
+
+def pack_present(battery_mv: int) -> bytes:
+    return bytes((PRESENT,)) + pack_numbers([battery_mv])
+
+
+def unpack_present(body: bytes) -> int:
+    """The battery's millivolts, or 0 where nothing measures them."""
+    return (unpack_numbers(body[1:]) + [0])[0]
 
 
 def pack_records(after_key: int, records: "list[bytes]") -> bytes:

@@ -1,14 +1,11 @@
-"""What each battery can still give, in the joules that plans count, and when a mote must rest."""
+"""What each battery can still give, in the joules that plans count."""
 
 import math
 from typing import NamedTuple
 
 from basestation.control.memory import Memory
-from protocol import mail
 
 _LEAST_SCALE = 0.9
-_MARGIN_SHARE = 0.03  # of the battery
-_WATCH_SHARE = 0.08
 
 
 class Left(NamedTuple):
@@ -32,26 +29,3 @@ def left_at(memory: Memory, mote: str, number: int) -> Left:
         outlook.sigma_j / scale,
         outlook.safe_j / scale - spent_j,
     )
-
-
-def orders(memory: Memory, mote: str, number: int) -> int:
-    """The flags for the acknowledgement that reaches a mote just before that round.
-
-    A plan rests on estimates. This is the brake that keeps the lifetime when they are wrong: a
-    mote sits out its rounds once it has no more than sleep and musters will need.
-    """
-    site, plan = memory.site, memory.plan_at(number)
-    battery = site.motes[mote].battery
-    if battery is None or plan is None or plan.policy == "all" or number >= site.rounds:
-        return 0
-    if not memory.ledgers[mote].voltages:
-        return 0  # the estimate is the worst case already, which plans keep to
-    after = min(number + site.check_in_s // site.period_s, site.rounds)
-    needed_j = plan.background_j.get(mote, 0.0) * (site.rounds - after)
-    left = left_at(memory, mote, after)
-    spare = (left.safe_j - needed_j) / battery.energy_j
-    if spare > _WATCH_SHARE:
-        return 0
-    # The safe estimate is cautious enough while it is vague, and gets a margin as it sharpens.
-    margin = max(_MARGIN_SHARE - left.sigma_j / battery.energy_j, -_MARGIN_SHARE)
-    return mail.REPORT | (mail.REST if spare < margin else 0)

@@ -109,20 +109,26 @@ class Estimator:
     def observe(self, battery_v: float) -> bool:
         """True if the voltage shows that the battery has been changed or recharged."""
         ledger = self._ledger
-        used_share = self._used_j() / self.battery.energy_j
-        weights = self._weights
-        expected_v = self._voltage(used_share)
-        mean_v = float((weights * expected_v).sum())
-        sigma_v = math.sqrt((weights * (expected_v - mean_v) ** 2).sum())
-        surprise = abs(battery_v - mean_v) > _SURPRISE_V + 3 * sigma_v
-        if surprise:
+        surprise_v = self.glimpse(battery_v, 0.0)
+        if surprise_v:
             ledger.battery_from_j += self._used_j()
             ledger.battery_full, ledger.voltages = False, [[0.0, battery_v]]
             self._rebuild()
-        elif not ledger.voltages or used_share >= ledger.voltages[-1][0] + _STEP:
+        return surprise_v > 0
+
+    def glimpse(self, battery_v: float, unmetered_j: float) -> float:
+        """Weigh a voltage, unless it is too far from the expected one. If so, gives how far."""
+        ledger, weights = self._ledger, self._weights
+        used_share = (self._used_j() + unmetered_j) / self.battery.energy_j
+        expected_v = self._voltage(used_share)
+        mean_v = float((weights * expected_v).sum())
+        sigma_v = math.sqrt((weights * (expected_v - mean_v) ** 2).sum())
+        if abs(battery_v - mean_v) > _SURPRISE_V + 3 * sigma_v:
+            return battery_v - mean_v
+        if not ledger.voltages or used_share >= ledger.voltages[-1][0] + _STEP:
             ledger.voltages.append([used_share, battery_v])
             self._weigh(used_share, battery_v)
-        return surprise and battery_v > mean_v
+        return 0.0
 
     def outlook(self) -> Outlook:
         if not self._ledger.voltages:  # no voltage to go by: the label's worst case stands

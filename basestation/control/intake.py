@@ -49,6 +49,8 @@ class Intake:
             if body[:1] == bytes((reports.HEALTH,)):
                 ledger.gateway = gateway
                 self._health(mote, reports.Health.from_bytes(body), now_s)
+            elif body[:1] == bytes((reports.PRESENT,)):
+                self._present(mote, reports.unpack_present(body) / 1000, now_s)
         except Refused:
             self.refused += 1
 
@@ -80,6 +82,13 @@ class Intake:
             elif key > memory.ledgers[mote].stored_key:
                 memory.event(second, "error", mote, payload.decode(errors="replace"))
         self.uncommitted.append((mote, after_key, key))
+
+    def _present(self, mote: str, battery_v: float, now_s: float) -> None:
+        """A voltage without a meter reading. The plan says what was spent since the last one."""
+        memory, estimator = self._memory, self._memory.estimator(mote)
+        if estimator and battery_v and (health := memory.ledgers[mote].health):
+            first, end = memory.round_at(health["second"]) + 1, memory.round_at(now_s) + 1
+            estimator.glimpse(battery_v, memory.planned_j(mote, first, end))
 
     def _health(self, mote_id: str, health: reports.Health, now_s: float) -> None:
         memory, fields = self._memory, health.fields

@@ -15,6 +15,7 @@ class Ledger:
     heard_s: float = 0.0  # at a muster, in network time; 0 if never
     lost: bool = False
     resting: bool = False  # has it been told to sit out its rounds?
+    rest_from: int = 0  # this round on
     # [session, highest counter, bits of those seen below it] for the last two sessions.
     windows: list[list[int]] = field(default_factory=list)
     stored_key: int = 0  # every record up to here is in the database

@@ -3,8 +3,9 @@
 import zlib
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from functools import partial
 
-from basestation.control.budgets import orders
+from basestation.control.brake import Orders, orders
 from basestation.control.leaves import leaves
 from basestation.control.memory import Memory
 from basestation.planning.overheads import DOCUMENT_BYTES, UPDATE_CHUNKS
@@ -29,7 +30,6 @@ class Mailer:
         self._session = 0
         self._counters: dict[str, int] = defaultdict(int)
         self._known_macs = 0
-        self._leaves: set[str] = set()  # of the muster that is being written for
 
     def propose_session(self, now_s: float) -> None:
         progress = self._memory.progress
@@ -107,12 +107,14 @@ class Mailer:
         motes = [m.id for m in memory.site.field_motes if m.id not in memory.site.revoked]
         motes = [mote for mote in motes if memory.ledgers[mote].health and self._session]
         tree = memory.plans[-1].muster_parents if memory.plans else {}
-        self._leaves = leaves(memory, now_s)
+        given = orders(memory, motes, memory.round_at(now_s + _MAIL_AHEAD_S) + 1)
+        for leaf in leaves(memory, now_s) & given.keys():
+            given[leaf] = given[leaf]._replace(flags=given[leaf].flags | mail.LEAF)
         overdue_s = now_s - memory.site.check_in_s - 60
         # Branch by branch, so that few relays have to stay awake for one muster's documents.
         motes.sort(key=lambda mote: (memory.ledgers[mote].heard_s < overdue_s, route(tree, mote)))
         for write, most in (
-            (self._acknowledgement, host.MAILBOX_BYTES),
+            (partial(self._acknowledgement, given), host.MAILBOX_BYTES),
             (self._schedule, DOCUMENT_BYTES),
             (self._update, UPDATE_CHUNKS * host.POST_ROOM),
         ):
@@ -142,15 +144,17 @@ class Mailer:
             body,
         )
 
-    def _acknowledgement(self, mote: str, now_s: float) -> Iterator[bytes]:
+    def _acknowledgement(
+        self, given: dict[str, Orders], mote: str, now_s: float
+    ) -> Iterator[bytes]:
         memory, ledger = self._memory, self._memory.ledgers[mote]
-        flags = orders(memory, mote, memory.round_at(now_s + _MAIL_AHEAD_S) + 1)
-        if bool(flags & mail.REST) != ledger.resting:
+        flags, rest_from = given[mote]
+        ledger.rest_from = rest_from or 0
+        if (rest_from is not None) != ledger.resting:
             ledger.resting = not ledger.resting
             memory.changed.add("mote " + mote)
             text = "rests, to last the lifetime" if ledger.resting else "works again"
             memory.event(now_s, "battery", mote, text)
-        flags |= mail.LEAF * (mote in self._leaves)
         yield mail.pack_acknowledgement(ledger.stored_key, int(now_s), flags)
 
     def _schedule(self, mote: str, now_s: float) -> Iterator[bytes]:

@@ -81,10 +81,10 @@ class Memory:
         total_j = 0.0
         for plan in reversed(self.plans):
             start = first if plan is self.plans[0] else max(first, plan.first_round)
-            if self.ledgers[mote].resting:
-                total_j += plan.background_j.get(mote, 0.0) * max(end - start, 0)
-            else:
-                total_j += plan.spend_j(start, end).get(mote, 0.0)
+            ledger = self.ledgers[mote]
+            stop = min(max(ledger.rest_from, start), end) if ledger.resting else end
+            total_j += plan.spend_j(start, stop).get(mote, 0.0)
+            total_j += plan.background_j.get(mote, 0.0) * (end - stop)
             end = min(end, start)
         return total_j
 

@@ -1,20 +1,23 @@
 """When to ask for a new plan, and whether to use it."""
 
 import hashlib
-from itertools import pairwise
 
+from basestation.control.brake import MARGIN_SHARE
 from basestation.control.budgets import Left, left_at
 from basestation.control.memory import Memory
 from basestation.planning.exchanges import exchange
 from basestation.planning.model import Plan, Request
+from basestation.planning.slots import route
 from basestation.site import topology
 from basestation.site.model import Links, Site
 
-_CAUTION = 1.75  # standard deviations of a battery's estimate that are left unplanned
+_CAUTION = 1.25  # standard deviations of a battery's estimate that are left unplanned
+_LIKELY = 0.75  # of them, by which the brake comes sooner than its margin says
 _RESERVE = 0.02  # of the rest, for errors in the costs
 _MOST_SHORTFALL = 0.3  # of a mote's work; resting for more would leave a hole at the end
 _WORTH_ASKING = 0.04  # of the remaining value
 _LEAST_UPDATE_BYTES = 2000
+_STEPS = 10  # in which the rest of a plan is valued
 _SETTLING_ROUNDS = 15
 _SCHEDULES_PER_MUSTER = 13
 _LOOKS = 4  # at most this many unforced replans in a lifetime, or one a week if that is more
@@ -141,7 +144,12 @@ class Replanner:
     def _budget_j(self, mote: str, left: Left) -> float:
         if not self._memory.ledgers[mote].voltages:
             return max(left.safe_j, 0.0)
-        return max((1 - _RESERVE) * (left.likely_j - _CAUTION * left.sigma_j), 0.0)
+        return max((1 - _RESERVE) * self._before_brake_j(mote, left, _CAUTION), 0.0)
+
+    def _before_brake_j(self, mote: str, left: Left, sigmas: float) -> float:
+        battery = self._memory.site.motes[mote].battery
+        margin_j = MARGIN_SHARE * battery.energy_j if battery else 0.0
+        return left.likely_j - sigmas * left.sigma_j - margin_j
 
     def _affordable(self, request: Request) -> dict[str, float]:
         """The share of its remaining work that each working mote can probably pay for."""
@@ -151,20 +159,25 @@ class Replanner:
             work_j = spend_j - (plan.end_round - first) * plan.background_j[mote]
             if mote in (request.budget_j or ()) and work_j > 1e-6 * spend_j:
                 left = left_at(memory, mote, first)
-                shares[mote] = 1 + (left.likely_j - left.sigma_j - spend_j) / work_j
+                shares[mote] = 1 + (self._before_brake_j(mote, left, _LIKELY) - spend_j) / work_j
         return shares
 
     def _old_value(self, request: Request) -> float:
-        """What the plan in force would still deliver, with motes resting as they run short.
+        """What the plan in force would still deliver, with branches resting as relays run short.
 
-        Musters carry the readings of orphans.
+        Musters carry the readings of a lost mote's orphans.
         """
         plan, utility = self._memory.plans[-1], request.site.utility
-        shares, counts = self._affordable(request), plan.counts(request.first_round).items()
-        value = 0.0
-        for start, end in pairwise(step / 10 for step in range(11)):
-            out = request.absent | {m for m, share in shares.items() if share < (start + end) / 2}
-            value += (end - start) * sum(n * utility(plan.rounds[i].sense - out) for i, n in counts)
+        shares, value = self._affordable(request), 0.0
+        for index, count in plan.counts(request.first_round).items():
+            round_ = plan.rounds[index]
+            lasts = {
+                mote: min(shares.get(m, 1.0) for m in route(round_.parents, mote))
+                for mote in round_.sense - request.absent
+            }
+            for step in range(_STEPS):
+                working = {mote for mote, share in lasts.items() if share * _STEPS > step + 0.5}
+                value += count * utility(working) / _STEPS
         return value
 
     def _cause(self, request: Request, present: set[str]) -> tuple[str, bool] | None:

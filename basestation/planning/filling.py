@@ -15,6 +15,7 @@ _DISCOUNTS = (0.8, 0.3)  # of the LP's prices: what is left over has ever fewer 
 _TRIES = 3
 _CLOSE = 0.9995  # to the LP's value
 _NEAR = 0.99
+_ROOMS = (1.0, 0.93, 0.85, 0.7, 0.55, 0.4)
 _SATURATED = 0.997  # allows for the discount on pieces
 _PIECES = 4
 _PIECE_DISCOUNT = 0.002
@@ -38,7 +39,7 @@ def fill_every_round(
     costs: Costs, mixer: Mixer, cycle: Cycle, budget_j: Vector, thorough: bool
 ) -> Filling | None:
     """For a floor. Each try leaves the spells more room."""
-    fillings = (_fill(costs, mixer, cycle, budget_j, s, thorough) for s in (1.0, 0.93, 0.85, 0.7))
+    fillings = (_fill(costs, mixer, cycle, budget_j, s, thorough) for s in _ROOMS)
     return next((filling for filling in fillings if _complete(filling, cycle)), None)
 
 
