@@ -11,9 +11,13 @@ from basestation.planning.mixing import Mixer
 from basestation.planning.model import Plan
 from basestation.planning.network import Hop, Network
 from basestation.planning.search import best_round
+from basestation.planning.slots import muster_places, round_slots
 from basestation.selection.utilities import Additive
 from basestation.site.demo import SITE
 from basestation.site.model import Floors
+from protocol import timing
+from protocol.schedule import call_ms
+from tests.sites import make_site
 
 
 @pytest.fixture(scope="module")
@@ -67,3 +71,31 @@ def test_floors_are_kept(site):
 def test_an_impossible_floor_is_explained(site, floors):
     with pytest.raises(InputError, match="a lifetime of about"):
         plan_site(replace(site, floors=floors))
+
+
+def test_no_two_motes_share_the_air_in_a_round(tmp_path):
+    site = make_site(tmp_path, "g-a a-b a-c b-d c-e c-f g-h")
+    (round_,) = plan_site(site, "all").rounds
+    slots = round_slots(site, round_)
+    turns = sorted((slot.send_ms, slot.send_ms + round_.slot_ms[m]) for m, slot in slots.items())
+    assert all(end <= start for (_, end), (start, _) in pairwise(turns))
+    for mote, parent in round_.parents.items():
+        if parent in slots:
+            assert slots[parent].listen_ms <= slots[mote].send_ms < slots[parent].send_ms
+
+
+def test_children_call_in_turn_within_their_parents_step():
+    parents = (
+        {"a": "g", "b": "g"} | dict.fromkeys("cde", "a") | dict.fromkeys("fh", "b") | {"i": "h"}
+    )
+    calls_ms = {mote: call_ms(place) for mote, place in muster_places(parents).items()}
+    assert [calls_ms[mote] // timing.STEP_MS for mote in "acfi"] == [0, 1, 1, 2]
+    assert len(set(calls_ms.values())) == len(parents)
+    assert min("cdefh", key=calls_ms.get) == "h"
+
+
+@pytest.mark.parametrize(("dear", "idle"), ["ab", "ba"])
+def test_musters_are_relayed_by_the_mote_with_energy_to_spare(tmp_path, dear, idle):
+    utility = f'kind = "additive"\nweights = {{ {dear} = 1 }}'
+    site = make_site(tmp_path, "g-a g-b a-c b-c", utility=utility, battery="1 mAh")
+    assert plan_site(site).muster_parents["c"] == idle

@@ -112,3 +112,23 @@ def test_a_crash_or_hang_is_reported_and_survived(network, bug, told):
     assert told in rig.events("error")[0].text
     assert everything("c", range(40, 120)) <= rig.stored()
     assert rig.taken - rig.stored() <= {("c", 5)}  # a hang loses the reading of that one wake
+
+
+def test_a_tired_relay_stops_within_a_spell_and_its_branch_with_it(network, mocker):
+    mocker.patch("basestation.control.replanning.Replanner._cause", return_value=None)
+    rig = network(
+        "g-a a-b",
+        lifetime="12 h",
+        check_in="1 h",
+        battery="6 mAh",
+        before=lambda rig: rig.world.boards["a"].chip.supply.scale_currents(1.5),
+    )
+    assert not rig.finish()
+    flat_us = rig.world.boards["a"].chip.supply.flat_us
+    assert flat_us is None or flat_us / 1e6 > rig.round_start_s(720)
+    relay, leaf = ({number for mote, number in rig.taken if mote == name} for name in "ab")
+    plan = rig.controller.memory.plans[-1]
+    planned = {n for n in range(720) if plan.round_at(n) and "b" in plan.round_at(n).sense}
+    assert leaf == planned & relay
+    assert min(planned - leaf) > 300
+    assert min(planned - leaf) - 1 in leaf and min(planned - leaf) % 60
