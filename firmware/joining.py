@@ -3,6 +3,7 @@
 import os
 
 from firmware import session
+from firmware.candidates import Candidates
 from firmware.radio import EVERYONE
 from firmware.uplink import Uplink
 from protocol import frames
@@ -11,7 +12,6 @@ from protocol.schedule import NO_PARENT, call_ms
 from protocol.timing import (
     BLIND_FROM_MS,
     BURST_MS,
-    LATE_STEPS,
     LEAD_MS,
     LEARNT_PPM,
     MAX_HOPS,
@@ -29,15 +29,6 @@ _SHUNNED_MUSTERS = 16  # on average
 _SURE_MS = 150  # a clock this good keeps its turn without hearing the time first
 _FAINT_HERALD_MS = 900  # if it takes this long to hear, the wave is the better source of time
 _CALL_GAP_MS = 200
-
-
-class Candidate:
-    def __init__(self, level: int, mac: bytes) -> None:
-        self.level = level
-        self.mac = mac
-        self.beacons = 0
-        self.rssi = -128
-        self.tries = 0
 
 
 class Joining:
@@ -146,8 +137,10 @@ class Joining:
         return address != NO_PARENT and mac != EVERYONE and not trouble
 
     def _calls_blind(self, childless: bool) -> bool:
-        """A guard time costs the worst error of the clock. To call at the best guess costs only
-        the true one, to whichever of child and parent comes first. But a relay must not be late.
+        """May this mote call its parent at its best guess of the time, with no guard?
+
+        A guard costs the clock's worst error; this costs the true one, to whichever of the two
+        comes first. But a relay must not be late.
         """
         steady = self._node.clock.spread_ppm <= 2 * LEARNT_PPM
         return childless and steady and self.herald_wait_ms > BLIND_FROM_MS and self.settled()
@@ -179,9 +172,7 @@ class Joining:
         lost, settled, blind = self._lost(), self.settled(), self._calls_blind(len(wants) == 1)
         self.silences += 1
         wanted, turn_ms, wanted_mac = self._wanted()
-        heard: dict[int, Candidate] = {}
-        if wanted != NO_PARENT:
-            heard[wanted] = Candidate(turn_ms // STEP_MS, wanted_mac)  # worth a try unheard
+        candidates = Candidates(wanted, turn_ms, wanted_mac)
         if not settled or node.clock.uncertainty_ms() > _SURE_MS:
             beacon = None
             while beacon is None and node.now_ms() < until_ms:
@@ -191,60 +182,32 @@ class Joining:
                 beacon = self._await_time(node.now_ms() + _CALL_GAP_MS if blind else until_ms)
             if beacon is None or (lost and beacon.level == frames.NO_LEVEL):
                 return None
-            self._note(heard, beacon)
+            candidates.note(beacon, node.radio.mac, node.radio.rssi)
         beacons_ms = turn_ms // STEP_MS * STEP_MS - LEAD_MS - node.clock.uncertainty_ms()
         node.wake_radio_at(self.muster_ms + (turn_ms if settled else beacons_ms))
         decide_ms, blamed = 0, False
-        while node.now_ms() < self._give_up_ms(heard):
+        while node.now_ms() < self.muster_ms + candidates.give_up_ms():
             frame = node.listen(decide_ms)
             beacon = self._hear(frame) if frame else None
             if beacon:
                 self._found_time()
-                self._note(heard, beacon)
+                candidates.note(beacon, node.radio.mac, node.radio.rssi)
             level, into_ms = divmod(node.now_ms() - self.muster_ms, STEP_MS)
-            address = self._choose(heard, level, into_ms)
+            address = candidates.choose(level, into_ms, self.failures, self.shunned)
             if address is not None:
-                heard[address].tries += 1
-                likely = heard[address].beacons or (address == wanted and heard[address].tries == 1)
-                found = self._attach(address, heard[address].mac, wants, 5 if likely else 2)
+                chosen = candidates.heard[address]
+                chosen.tries += 1
+                likely = chosen.beacons or (address == wanted and chosen.tries == 1)
+                found = self._attach(address, chosen.mac, wants, 5 if likely else 2)
                 if found:
                     self.shunned = NO_PARENT if address == self.shunned else self.shunned
                     return found
-                if self.failures and heard[address].beacons and not blamed:
+                if self.failures and chosen.beacons and not blamed:
                     self.shunned, blamed = address, True
             own_ms = turn_ms % STEP_MS
             next_ms = self.muster_ms + (level + (into_ms >= own_ms)) * STEP_MS + own_ms
             decide_ms = next_ms if address is None else 0
         return None
-
-    def _choose(self, heard: "dict[int, Candidate]", level: int, into_ms: int) -> "int | None":
-        """Whom to call now. A mote keeps to its own turn in whichever step it calls."""
-        wanted, turn_ms, _ = self._wanted()
-        if into_ms < turn_ms % STEP_MS:
-            return None
-        first = heard.get(wanted) if wanted != self.shunned else None
-        if (
-            first
-            and not first.tries
-            and first.level == level
-            and (first.beacons or not self.failures)
-        ):
-            return wanted
-        if level < turn_ms // STEP_MS:
-            return None
-        # A beacon or two arrive over almost any link; be choosy until that has cost a muster.
-        least = max(1, 3 - self.failures)
-        ranked = [
-            (address != self.shunned, candidate.beacons, candidate.rssi, address)
-            for address, candidate in heard.items()
-            if candidate.level == level and not candidate.tries and candidate.beacons >= least
-        ]
-        if ranked:
-            return max(ranked)[3]
-        # A parent that misses one of its usual children waits for a few more steps.
-        return (
-            wanted if first and first.tries < 2 and 0 <= level - first.level < LATE_STEPS else None
-        )
 
     def _await_time(self, until_ms: int) -> "frames.Notice | None":
         """Listen for any beacon, and set the clock by it."""
@@ -285,20 +248,6 @@ class Joining:
             node.radio.refused += 1
             return None
         return beacon
-
-    def _note(self, heard: "dict[int, Candidate]", beacon: frames.Notice) -> None:
-        if beacon.level == frames.NO_LEVEL:
-            return
-        candidate = heard.get(beacon.sender)
-        if candidate is None or candidate.level != beacon.level:  # it may have come a step late
-            candidate = heard[beacon.sender] = Candidate(beacon.level, self._node.radio.mac)
-        candidate.mac, candidate.rssi = self._node.radio.mac, self._node.radio.rssi
-        candidate.beacons += 1
-
-    def _give_up_ms(self, heard: "dict[int, Candidate]") -> int:
-        """The wave has passed once a few steps have brought no beacon."""
-        last_level = max([other.level for other in heard.values()] or [MAX_HOPS])
-        return self.muster_ms + min(last_level + 4, MAX_HOPS + 1) * STEP_MS
 
     def _plausible(self, beacon: frames.Notice) -> bool:
         node = self._node
