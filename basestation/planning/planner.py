@@ -80,7 +80,8 @@ class _Draft:
             return self._unmet(
                 f"all motes together are worth only {ceiling:.4g} a round; lower the floor"
             )
-        self._spare_the_dear()
+        if self.site.floors == Floors():  # a floor may need a mote that buys no utility
+            self._spare_the_dear()
         if self.request.bounded:
             self.bound = upper_bound(network, self.budget_j, self.rounds, 0 if large else 10)
         call = roll_call(self.site, network, self.budget_j)
