@@ -3,6 +3,7 @@
 from protocol.timing import LEARNT_PPM, UNLEARNT_PPM
 
 _HOP_ERROR_US = 4000  # how much one hop adds to the uncertainty of the time that it carries
+_ROUGH_PPM = 800
 _MAX_DRIFT_PPM = 50_000
 
 
@@ -52,7 +53,8 @@ class Clock:
         if not self._slept_us:
             return False
         noise_ppm = (self._anchor_uncertainty_us + self.uncertainty_us) * 500_000 // self._slept_us
-        if noise_ppm > min(self.spread_ppm // 8, 1000):
+        # A rate from the first short sleeps may rest on one late frame, so it is soon checked.
+        if noise_ppm > min(self.spread_ppm // (8 if self.spread_ppm < _ROUGH_PPM else 3), 1000):
             return False
         residual_ppm = self._corrected_us * 1_000_000 // self._slept_us
         if abs(self.drift_ppm + residual_ppm) <= _MAX_DRIFT_PPM:  # else the network's time jumped

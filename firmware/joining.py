@@ -63,7 +63,7 @@ class Joining:
         expected_ms = 1000 * muster_s + turn_ms // STEP_MS * STEP_MS
         guard_ms = 20 + node.clock.uncertainty_ms(max(0, expected_ms - node.now_ms()))
         half_scan_ms = node.config["scan_ms"] // 2
-        guard_ms = min(guard_ms * (1 + self.silences**2), half_scan_ms)
+        guard_ms = min(guard_ms * (1 + self.silences) ** 2, half_scan_ms)
         steps = MAX_HOPS if address == NO_PARENT else 4
         end_ms = expected_ms + min(2 * guard_ms, half_scan_ms) + steps * STEP_MS
         if guard_ms <= _SURE_MS and self.settled() and turn_ms >= STEP_MS:

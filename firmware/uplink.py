@@ -2,6 +2,7 @@
 
 import os
 
+from firmware.meter import local_us
 from firmware.radio import EVERYONE
 from protocol import frames, reports
 from protocol.errors import Refused
@@ -17,6 +18,7 @@ TRIES = 8
 _TRIES_ONCE_ARRIVED = 3
 _BOTTLES = 16  # frames
 _MOST_BUSY_MS = 120
+_QUICK_TRIP_MS = 20
 _DECLINED_WAIT_MS = 80
 
 
@@ -99,6 +101,7 @@ class Uplink:
         while tries > 0 or node.now_ms() < until_ms:
             tries -= 1
             # A parent that is awake but silent is busy, and more frames would not help it.
+            sent_us = local_us()
             acknowledged = radio.send(self.mac, frame)
             if acknowledged and parting and self.mac != EVERYONE:
                 # It has arrived, so silence may mean that the parent has answered and gone.
@@ -111,14 +114,14 @@ class Uplink:
             while node.now_ms() < deadline_ms:
                 answer = node.listen(deadline_ms)
                 if answer and answer[0] == frames.REPLY:
-                    reply = self._accept(answer, frame[-TAG_BYTES:])
+                    reply = self._accept(answer, frame[-TAG_BYTES:], sent_us)
                     if reply:
                         return reply
         if self.mac != EVERYONE:
             node.parent.count(self.address, False)
         return None
 
-    def _accept(self, frame: bytes, tag: bytes) -> "frames.Notice | None":
+    def _accept(self, frame: bytes, tag: bytes, sent_us: int) -> "frames.Notice | None":
         node, radio = self._node, self._node.radio
         try:
             reply = frames.Notice.from_bytes(radio.signer.verify(frame, tag))
@@ -133,6 +136,8 @@ class Uplink:
         self.mac = radio.mac
         # A parent far less sure of the time is about to be corrected by its own parent.
         if not node.trusted or reply.uncertainty_ms <= 2 * node.clock.uncertainty_ms() + 100:
-            node.clock.synchronise(radio.arrived_us, reply.time_ms, reply.uncertainty_ms)
+            # The time in a reply ages while the radio retries it, by less than the round trip.
+            aged_ms = max(0, (radio.arrived_us - sent_us) // 1000 - _QUICK_TRIP_MS) // 2
+            node.clock.synchronise(radio.arrived_us, reply.time_ms, reply.uncertainty_ms + aged_ms)
         node.trusted = True
         return reply
