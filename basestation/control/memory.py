@@ -78,10 +78,9 @@ class Memory:
 
     def planned_j(self, mote: str, first: int, end: int) -> float:
         """What the plans have a mote spend on these rounds; if it rests, on sleep and musters."""
-        total_j = 0.0
+        ledger, total_j = self.ledgers[mote], 0.0
         for plan in reversed(self.plans):
             start = first if plan is self.plans[0] else max(first, plan.first_round)
-            ledger = self.ledgers[mote]
             stop = min(max(ledger.rest_from, start), end) if ledger.resting else end
             total_j += plan.spend_j(start, stop).get(mote, 0.0)
             total_j += plan.background_j.get(mote, 0.0) * (end - stop)

@@ -179,7 +179,7 @@ class Radio:
         air.busy.append((now_us, end_us, self.id))
         if end_us > air.quiet_us:
             air.quiet_us = end_us
-        chip.supply.transmit(end_us - now_us - ack_us)
+        chip.supply.transmit(airtime_us(size))
         chip.wait(end_us)
         return now_us, end_us
 

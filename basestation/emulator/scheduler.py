@@ -49,10 +49,8 @@ class Scheduler:
 
     def sleep(self, sleeper: Sleeper, until_us: int) -> None:
         """From a board. Where another that has started is next, this hands over to it directly."""
+        self.wake(sleeper, until_us)
         queue = self.queue
-        sleeper.ticket = ticket = next(self._order)
-        if until_us < FOR_EVER:
-            heapq.heappush(queue, (until_us, ticket, sleeper))
         while queue:
             time_us, ticket, action = queue[0]
             if time_us > self.horizon_us or type(action) is not Sleeper or not action.greenlet:

@@ -45,15 +45,20 @@ def test_a_low_battery_rests_until_recharged(network):
     assert everything("c", range(220, 240)) <= rig.taken
 
 
-def test_a_mote_that_would_not_last_is_rested(network, mocker):
+def overdrawn(network, mocker, edges, battery):
+    """Mote a draws half as much again as was planned, and only the brake can save it."""
     mocker.patch("basestation.control.replanning.Replanner._cause", return_value=None)
-    rig = network(
-        "g-a",
+    return network(
+        edges,
         lifetime="12 h",
         check_in="1 h",
-        battery="4 mAh",
+        battery=battery,
         before=lambda rig: rig.world.boards["a"].chip.supply.scale_currents(1.5),
     )
+
+
+def test_a_mote_that_would_not_last_is_rested(network, mocker):
+    rig = overdrawn(network, mocker, "g-a", "4 mAh")
     rig.run_to_round(720)
     assert rig.world.boards["a"].chip.supply.flat_us is None
     assert "rests" in rig.events("battery")[-1].text
@@ -115,14 +120,7 @@ def test_a_crash_or_hang_is_reported_and_survived(network, bug, told):
 
 
 def test_a_tired_relay_stops_within_a_spell_and_its_branch_with_it(network, mocker):
-    mocker.patch("basestation.control.replanning.Replanner._cause", return_value=None)
-    rig = network(
-        "g-a a-b",
-        lifetime="12 h",
-        check_in="1 h",
-        battery="6 mAh",
-        before=lambda rig: rig.world.boards["a"].chip.supply.scale_currents(1.5),
-    )
+    rig = overdrawn(network, mocker, "g-a a-b", "6 mAh")
     assert not rig.finish()
     flat_us = rig.world.boards["a"].chip.supply.flat_us
     assert flat_us is None or flat_us / 1e6 > rig.round_start_s(720)
