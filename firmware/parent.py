@@ -140,9 +140,7 @@ class Parent:
     def _first_sight(self, tag: bytes) -> bool:
         if tag in self._tags:
             return False
-        if len(self._tags) == _MAX_TAGS:  # in place: a busy relay's heap has no room for a copy
-            self._tags.pop(0)
-        self._tags.append(tag)
+        self._tags = self._tags[1 - _MAX_TAGS :] + [tag]
         return True
 
     def _hand_out(self, child: Child) -> "list[bytes]":
