@@ -60,6 +60,43 @@ class Batch:
     state: dict[str, str] = field(default_factory=dict)
 
 
+AlertKind = Literal[
+    "sensor_failing",
+    "sensor_stuck",
+    "out_of_range",
+    "implausible",
+    "two_boards",
+    "mote_lost",
+    "battery",
+    "backlog",
+    "gateway_silent",
+    "update_failed",
+    "restore_gap",
+    "lifetime_ending",
+    "host_clock",
+    "no_plan",
+]
+
+
+@dataclass(frozen=True)
+class Alert:
+    """Trouble that lasts until its cause has gone. Unique by (kind, mote, sensor)."""
+
+    kind: AlertKind
+    mote: str | None
+    sensor: str | None
+    text: str  # a sentence on what is wrong
+    cure: str  # a sentence on what to do
+    since_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class LinkStatus:
+    sender: str
+    receiver: str
+    delivery: float  # the chance that one attempt arrives, as now believed
+
+
 MoteState = Literal["gateway", "waiting", "active", "resting", "late", "lost", "revoked"]
 """`waiting` has never joined. `resting` is healthy, and has no part in this round."""
 
@@ -89,6 +126,10 @@ class MoteStatus:
     overflowed: int = 0  # records that it had no room for
     refused: int = 0  # forged, altered or replayed frames that it saw
     free_bytes: int | None = None
+    label: str = ""  # from the table of motes; may be empty
+    check_in_parent: str | None = None
+    version: str | None = None  # of the code that it runs; "flashed" if it has taken no update
+    update_progress: float | None = None  # from 0 to 1, while an update is pending
 
 
 @dataclass(frozen=True)
@@ -99,4 +140,8 @@ class NetworkStatus:
     rounds: int
     motes: tuple[MoteStatus, ...]
     gateways: dict[str, bool]  # by id: is it answering?
-    refused: int = 0  # parcels and frames that the base station and gateways turned away
+    refused: int = 0  # packets and frames that the base station and gateways turned away
+    alerts: tuple[Alert, ...] = ()  # oldest first
+    links: tuple[LinkStatus, ...] = ()  # the usable ones
+    period_s: int = 0
+    end_s: float | None = None  # of the lifetime; None until a gateway has answered

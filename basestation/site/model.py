@@ -110,6 +110,7 @@ class Mote:
     gauge: str | None = None  # max17048; None reads the board's divider
     current_sensor: str | None = None  # ina219, ina226 or ina228
     shunt_ohm: float = 0.1
+    label: str = field(default="", repr=False)  # for people; no plan depends on it
 
 
 @dataclass(frozen=True)
