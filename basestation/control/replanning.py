@@ -104,7 +104,7 @@ class Replanner:
             absent,
             update_bytes,
             bounded=not memory.plans,
-            muster_parents=memory.plans[-1].muster_parents if memory.plans else {},
+            check_in_parents=memory.plans[-1].muster_parents if memory.plans else {},
         )
         cause = self._cause(request, present)
         return self._ask(request, *cause) if cause else None

@@ -32,7 +32,7 @@ def check_in_tree(costs: Costs, usual: Mapping[str, str], tolls: Vector | None =
 
 
 def sparing_trees(costs: Costs, usual: Mapping[str, str], prices: Vector) -> Iterator[Tree]:
-    """Trees that go further and further round the motes whose energy is dear."""
+    """Trees that go further and further round the motes whose energy is costly."""
     shares = np.sqrt(prices / (prices.max() or 1))
     for aversion in _AVERSIONS:
         yield check_in_tree(costs, usual, aversion * shares)

@@ -1,4 +1,4 @@
-"""From the LP's fractions to whole spells."""
+"""From the LP's fractions to whole blocks."""
 
 import math
 from collections import defaultdict
@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from basestation.planning.costs import Costs
-from basestation.planning.layout import Cycle, Filling, Spell, affordable, start_j, value_of
+from basestation.planning.layout import Cycle, Filling, Block, affordable, start_j, value_of
 from basestation.planning.mixing import Mixer
 from basestation.planning.network import Column
 from basestation.selection.program import Program, Vector
@@ -22,9 +22,9 @@ _PIECE_DISCOUNT = 0.002
 
 
 def fill(costs: Costs, mixer: Mixer, cycle: Cycle, budget_j: Vector, thorough: bool) -> Filling:
-    """Whole spells never fit as well as fractions do, so there is a second try.
+    """Whole blocks never fit as well as fractions do, so there is a second try.
 
-    Where the last of the energy buys next to nothing, spells are first left some room. Elsewhere
+    Where the last of the energy buys next to nothing, blocks are first left some room. Elsewhere
     the second try picks twice the rich rounds that fit, whose lengths can then balance the wear.
     """
     saturated, aim, fillings = mixer.saturated(), mixer.value, []
@@ -38,13 +38,13 @@ def fill(costs: Costs, mixer: Mixer, cycle: Cycle, budget_j: Vector, thorough: b
 def fill_every_round(
     costs: Costs, mixer: Mixer, cycle: Cycle, budget_j: Vector, thorough: bool
 ) -> Filling | None:
-    """For a floor. Each try leaves the spells more room."""
+    """For a floor. Each try leaves the blocks more room."""
     fillings = (_fill(costs, mixer, cycle, budget_j, s, thorough) for s in _ROOMS)
     return next((filling for filling in fillings if _complete(filling, cycle)), None)
 
 
 def _complete(filling: Filling, cycle: Cycle) -> bool:
-    return sum(spell.repeats * length for spell, _, length in filling) == cycle.rounds
+    return sum(block.repeats * length for block, _, length in filling) == cycle.rounds
 
 
 def _fill(
@@ -56,151 +56,151 @@ def _fill(
     prices, busy = mixer.prices, mixer.counts.sum() > 0.9 * cycle.rounds
     most = min(mixer.value / share, _SATURATED * mixer.network.ceiling * cycle.rounds)
     lengths = _Lengths(costs, budget_j, mixer.network.ceiling)
-    for spell, column in _dive(costs, mixer, cycle, share * budget_j, int(thorough)):
-        lengths.put(spell, column)
+    for block, column in _dive(costs, mixer, cycle, share * budget_j, int(thorough)):
+        lengths.put(block, column)
     lengths.solve()
-    # Where spells are cut short anyway, their lengths already use up the batteries.
+    # Where blocks are cut short anyway, their lengths already use up the batteries.
     for discount in _DISCOUNTS if thorough and busy else ():
-        for spell in sorted(cycle.spells, key=lengths.worth):
+        for block in sorted(cycle.blocks, key=lengths.worth):
             if lengths.value < _CLOSE * most:
-                _reconsider(lengths, mixer, spell, discount * prices)
-    return _spread(lengths.whole(cycle.spells), cycle, budget_j)
+                _reconsider(lengths, mixer, block, discount * prices)
+    return _spread(lengths.whole(cycle.blocks), cycle, budget_j)
 
 
 def _dive(
     costs: Costs, mixer: Mixer, cycle: Cycle, budget_j: Vector, steps: int
-) -> list[tuple[Spell, Column]]:
-    """Give each spell a round from the LP's mix, solving again for the spells that are left."""
+) -> list[tuple[Block, Column]]:
+    """Give each block a round from the LP's mix, solving again for the blocks that are left."""
     left_j, rounds = budget_j.copy(), cycle.rounds
     chosen = []
-    for spell in cycle.spells:
+    for block in cycle.blocks:
         mixer.limit(left_j, rounds)
         mixer.improve(steps)
         if mixer.counts.sum() <= 1e-9:
             break
-        # Each spell gets the same share of the rounds that the batteries can pay for.
-        turns = spell.repeats * spell.room * min(1.0, mixer.counts.sum() / rounds)
+        # Each block gets the same share of the rounds that the batteries can pay for.
+        turns = block.repeats * block.room * min(1.0, mixer.counts.sum() / rounds)
         # The richest rounds go first, while every battery still has room for them.
         places = np.flatnonzero(mixer.counts >= min(turns, 0.7 * mixer.counts.max()))
         column = max((mixer.columns[place] for place in places), key=lambda c: c.utility)
-        chosen.append((spell, column))
-        left_j -= turns * column.cost_j + spell.repeats * start_j(costs, spell, column)
-        rounds -= spell.repeats * spell.room
+        chosen.append((block, column))
+        left_j -= turns * column.cost_j + block.repeats * start_j(costs, block, column)
+        rounds -= block.repeats * block.room
     return chosen
 
 
-def _reconsider(lengths: "_Lengths", mixer: Mixer, spell: Spell, prices: Vector) -> None:
-    """Look for a better round within this spell's energy and what the others have left over."""
-    before, value = lengths.columns.get(spell), lengths.value
-    turns = spell.repeats * (lengths.length(spell) if mixer.random.random() < 0.5 else spell.room)
-    each_j = lengths.free_j(spell) / max(turns, spell.repeats * spell.room / 4)
-    dear = mixer.network.ceiling / max(mixer.network.wake_j)
-    prices = np.where(each_j < 1.2 * np.array(mixer.network.wake_j), dear, prices)
+def _reconsider(lengths: "_Lengths", mixer: Mixer, block: Block, prices: Vector) -> None:
+    """Look for a better round within this block's energy and what the others have left over."""
+    before, value = lengths.columns.get(block), lengths.value
+    turns = block.repeats * (lengths.length(block) if mixer.random.random() < 0.5 else block.room)
+    each_j = lengths.free_j(block) / max(turns, block.repeats * block.room / 4)
+    costly = mixer.network.ceiling / max(mixer.network.wake_j)
+    prices = np.where(each_j < 1.2 * np.array(mixer.network.wake_j), costly, prices)
     for _ in range(_TRIES):
         column = mixer.search(prices)
         if column is None or affordable(column.cost_j, each_j):
             break
-        prices = np.where(column.cost_j > each_j, 3 * prices + dear / len(prices), prices)
-    lengths.put(spell, column)
+        prices = np.where(column.cost_j > each_j, 3 * prices + costly / len(prices), prices)
+    lengths.put(block, column)
     lengths.solve()
     if lengths.value < value:
-        lengths.put(spell, before)
+        lengths.put(block, before)
         lengths.solve()
 
 
 def _spread(filling: Filling, cycle: Cycle, budget_j: Vector) -> Filling:
-    """Reorder spells that are alike, so that utility and each mote's wear come evenly over time."""
+    """Reorder blocks that are alike, so that utility and each mote's wear come evenly over time."""
     if not filling:
         return filling
     loads = np.array(
         [n * np.append(c.cost_j / np.maximum(budget_j, 1e-9), c.utility) for _, c, n in filling]
     )
     loads[:, -1] *= math.sqrt(len(budget_j)) / loads[:, -1].sum() / filling[0][0].repeats
-    fair = loads.sum(axis=0) / len(cycle.spells)
+    fair = loads.sum(axis=0) / len(cycle.blocks)
     waiting: dict[tuple[int, int, int], list[int | None]] = defaultdict(list)
     places = {entry[0]: place for place, entry in enumerate(filling)}
-    for spell in cycle.spells:
-        waiting[spell.room, spell.repeats, spell.since_muster].append(places.get(spell))
+    for block in cycle.blocks:
+        waiting[block.room, block.repeats, block.since_check_in].append(places.get(block))
     ahead, spread = np.zeros(len(fair)), []
-    for spell in cycle.spells:
-        alike = waiting[spell.room, spell.repeats, spell.since_muster]
+    for block in cycle.blocks:
+        alike = waiting[block.room, block.repeats, block.since_check_in]
         after = [ahead - fair + (0 if place is None else loads[place]) for place in alike]
         best = int(np.argmin(np.square(after).sum(axis=1)))
         ahead, place = after[best], alike.pop(best)
         if place is not None:
-            spread.append((spell, *filling[place][1:]))
+            spread.append((block, *filling[place][1:]))
     return spread
 
 
 class _Lengths:
-    """The LP of how long each spell's round can run."""
+    """The LP of how long each block's round can run."""
 
     def __init__(self, costs: Costs, budget_j: Vector, unit: float) -> None:
-        self.columns: dict[Spell, Column] = {}
+        self.columns: dict[Block, Column] = {}
         self.value = 0.0
         self._costs, self._unit = costs, unit
-        self._left_j = np.maximum(budget_j, 0)  # after the spells' starts
+        self._left_j = np.maximum(budget_j, 0)  # after the blocks' starts
         self._program = Program()
-        self._pieces: dict[tuple[Spell, Column], list[int]] = {}
+        self._pieces: dict[tuple[Block, Column], list[int]] = {}
         self._x = np.zeros(0)
         for left_j in self._left_j:
             self._program.row({}, most=left_j)
 
-    def put(self, spell: Spell, column: Column | None) -> None:
-        if old := self.columns.pop(spell, None):
-            self._charge(-spell.repeats * start_j(self._costs, spell, old))
-            for piece in self._pieces[spell, old]:
+    def put(self, block: Block, column: Column | None) -> None:
+        if old := self.columns.pop(block, None):
+            self._charge(-block.repeats * start_j(self._costs, block, old))
+            for piece in self._pieces[block, old]:
                 self._program.limit_variable(piece, 0, 0)
         if column is None:
             return
-        starts_j = spell.repeats * start_j(self._costs, spell, column)
+        starts_j = block.repeats * start_j(self._costs, block, column)
         if not affordable(starts_j, self._left_j + 1e-9):
             return
         self._charge(starts_j)
-        self.columns[spell] = column
-        if (spell, column) not in self._pieces:
-            rows = {int(m): spell.repeats * column.cost_j[m] for m in np.flatnonzero(column.cost_j)}
-            gain = spell.repeats * column.utility / self._unit
-            # Each piece is worth a little less than the last, so equal spells get equal lengths.
-            self._pieces[spell, column] = [
+        self.columns[block] = column
+        if (block, column) not in self._pieces:
+            rows = {int(m): block.repeats * column.cost_j[m] for m in np.flatnonzero(column.cost_j)}
+            gain = block.repeats * column.utility / self._unit
+            # Each piece is worth a little less than the last, so equal blocks get equal lengths.
+            self._pieces[block, column] = [
                 self._program.variable(gain * (1 - _PIECE_DISCOUNT * piece), rows=rows)
                 for piece in range(_PIECES)
             ]
-        for piece in self._pieces[spell, column]:
-            self._program.limit_variable(piece, 0, spell.room / _PIECES)
+        for piece in self._pieces[block, column]:
+            self._program.limit_variable(piece, 0, block.room / _PIECES)
 
     def solve(self) -> None:
         outcome = self._program.solve(presolve="off")
         assert outcome.x is not None, "running no round is always feasible"
         self._x, self.value = outcome.x, outcome.value * self._unit
 
-    def length(self, spell: Spell) -> float:
-        column = self.columns.get(spell)
-        return float(self._x[self._pieces[spell, column]].sum()) if column else 0.0
+    def length(self, block: Block) -> float:
+        column = self.columns.get(block)
+        return float(self._x[self._pieces[block, column]].sum()) if column else 0.0
 
-    def worth(self, spell: Spell) -> float:
-        """Per round that the spell has room for."""
-        column = self.columns.get(spell)
-        return column.utility * self.length(spell) / spell.room if column else 0.0
+    def worth(self, block: Block) -> float:
+        """Per round that the block has room for."""
+        column = self.columns.get(block)
+        return column.utility * self.length(block) / block.room if column else 0.0
 
-    def free_j(self, spell: Spell) -> Vector:
-        others = ((other, column) for other, column in self.columns.items() if other != spell)
+    def free_j(self, block: Block) -> Vector:
+        others = ((other, column) for other, column in self.columns.items() if other != block)
         return self._left_j - sum(
             s.repeats * self.length(s) * column.cost_j for s, column in others
         )
 
-    def whole(self, spells: list[Spell]) -> Filling:
+    def whole(self, blocks: list[Block]) -> Filling:
         self.solve()
         left_j, length = self._left_j.copy(), {}
-        for spell, column in self.columns.items():
-            length[spell] = math.floor(self.length(spell) + 1e-7)
-            left_j -= spell.repeats * length[spell] * column.cost_j
-        for spell, column in sorted(self.columns.items(), key=lambda item: -item[1].utility):
-            if length[spell] < spell.room and affordable(spell.repeats * column.cost_j, left_j):
-                length[spell] += 1
-                left_j -= spell.repeats * column.cost_j
+        for block, column in self.columns.items():
+            length[block] = math.floor(self.length(block) + 1e-7)
+            left_j -= block.repeats * length[block] * column.cost_j
+        for block, column in sorted(self.columns.items(), key=lambda item: -item[1].utility):
+            if length[block] < block.room and affordable(block.repeats * column.cost_j, left_j):
+                length[block] += 1
+                left_j -= block.repeats * column.cost_j
         return [
-            (spell, self.columns[spell], length[spell]) for spell in spells if length.get(spell)
+            (block, self.columns[block], length[block]) for block in blocks if length.get(block)
         ]
 
     def _charge(self, cost_j: Vector) -> None:

@@ -9,7 +9,7 @@ from basestation.selection.program import Vector
 from basestation.site.model import Site
 
 
-def roll_call(site: Site, network: Network, budget_j: Vector) -> tuple[Column, int] | None:
+def silence_round(site: Site, network: Network, budget_j: Vector) -> tuple[Column, int] | None:
     """A round that hears from all that may not stay silent, and the most rounds between two."""
     number = {name: mote for mote, name in enumerate(network.ids) if network.report_bytes[mote]}
     demands = [(frozenset([mote]), s) for mote, s in site.floors.mote_silence_s.items()]

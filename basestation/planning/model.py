@@ -9,6 +9,7 @@ from functools import cached_property
 from basestation.site.model import Links, Site
 
 _SPANS_KEPT = 32
+_RELEASED_KEYS = {"stretches": "blocks", "muster_parents": "check_in_parents"}
 POLICIES = ("plan", "all", "throttle", "greedy")
 
 
@@ -25,7 +26,7 @@ class Request:
     absent: frozenset[str] = frozenset()  # dead, lost or not joined: neither senses nor relays
     update_bytes: float = 0.0  # of an update still to be sent, on average per mote
     bounded: bool = True  # is an upper bound wanted?
-    muster_parents: Mapping[str, str] = field(default_factory=dict)  # the tree now in use
+    check_in_parents: Mapping[str, str] = field(default_factory=dict)  # the tree now in use
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Round:
 
 
 @dataclass(frozen=True)
-class Stretch:
+class PlannedBlock:
     """One round, run `count` times, `stride` rounds apart, from `offset` in the cycle."""
 
     round: int  # index into Plan.rounds
@@ -51,7 +52,7 @@ class Stretch:
 
 @dataclass(frozen=True)
 class Plan:
-    """Site round r runs what the stretches give for (r - origin_round) mod cycle_rounds."""
+    """Site round r runs what the blocks give for (r - origin_round) mod cycle_rounds."""
 
     policy: str
     first_round: int
@@ -59,14 +60,24 @@ class Plan:
     origin_round: int
     cycle_rounds: int
     rounds: tuple[Round, ...]
-    stretches: tuple[Stretch, ...]  # no two share a round of the cycle
-    muster_parents: Mapping[str, str]  # the tree that check-ins should use
+    blocks: tuple[PlannedBlock, ...]  # no two share a round of the cycle
+    check_in_parents: Mapping[str, str]  # the tree that check-ins should use
     value: float  # utility from first_round to end_round
     bound: float | None  # proven upper bound on value, if there is one
     planned_j: Mapping[str, float]  # nominal, everything included, to end_round
     background_j: Mapping[str, float]  # per round: all that is not in a round's own cost
     prices: Mapping[str, float] = field(default_factory=dict)  # utility per extra joule
     warnings: tuple[str, ...] = ()
+
+    @property
+    def stretches(self) -> tuple[PlannedBlock, ...]:
+        """`blocks`, by its name in release 0.1.0."""
+        return self.blocks
+
+    @property
+    def muster_parents(self) -> Mapping[str, str]:
+        """`check_in_parents`, by its name in release 0.1.0."""
+        return self.check_in_parents
 
     def round_at(self, number: int) -> Round | None:
         if not self.first_round <= number < self.end_round:
@@ -79,10 +90,8 @@ class Plan:
         first = max(first, self.first_round) - self.origin_round
         end = min(self.end_round if end is None else end, self.end_round) - self.origin_round
         counts: Counter[int] = Counter()
-        for stretch in self.stretches if first < end else ():
-            counts[stretch.round] += self._turns_before(stretch, end) - self._turns_before(
-                stretch, first
-            )
+        for block in self.blocks if first < end else ():
+            counts[block.round] += self._turns_before(block, end) - self._turns_before(block, first)
         return +counts
 
     def value_between(self, first: int = 0, end: int | None = None) -> float:
@@ -111,17 +120,17 @@ class Plan:
 
     @classmethod
     def from_json(cls, text: str) -> "Plan":
-        values = json.loads(text)
+        values = {_RELEASED_KEYS.get(key, key): value for key, value in json.loads(text).items()}
         values["rounds"] = tuple(
             Round(**r | {"sense": frozenset(r["sense"])}) for r in values["rounds"]
         )
-        values["stretches"] = tuple(Stretch(**stretch) for stretch in values["stretches"])
+        values["blocks"] = tuple(PlannedBlock(**block) for block in values["blocks"])
         return cls(**values | {"warnings": tuple(values["warnings"])})
 
-    def _turns_before(self, stretch: Stretch, position: int) -> int:
+    def _turns_before(self, block: PlannedBlock, position: int) -> int:
         cycles, rest = divmod(position, self.cycle_rounds)
-        return cycles * stretch.count + min(
-            max(-((stretch.offset - rest) // stretch.stride), 0), stretch.count
+        return cycles * block.count + min(
+            max(-((block.offset - rest) // block.stride), 0), block.count
         )
 
     @cached_property
@@ -130,6 +139,4 @@ class Plan:
 
     @cached_property
     def _cycle(self) -> dict[int, int]:
-        return {
-            s.offset + turn * s.stride: s.round for s in self.stretches for turn in range(s.count)
-        }
+        return {s.offset + turn * s.stride: s.round for s in self.blocks for turn in range(s.count)}

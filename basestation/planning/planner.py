@@ -13,9 +13,9 @@ from basestation.planning.bound import upper_bound
 from basestation.planning.check_in_trees import check_in_tree, sparing_trees
 from basestation.planning.costs import Costs
 from basestation.planning.filling import fill, fill_every_round
-from basestation.planning.floors import roll_call
+from basestation.planning.floors import silence_round
 from basestation.planning.mixing import Mixer
-from basestation.planning.model import POLICIES, Plan, Request, Round, Stretch
+from basestation.planning.model import POLICIES, Plan, Request, Round, PlannedBlock
 from basestation.planning.network import Column, Tree
 from basestation.planning.overheads import Overheads
 from basestation.planning.slots import round_slots
@@ -52,8 +52,8 @@ class _Draft:
             site, site.links if request.links is None else request.links, request.absent
         )
         self.warnings: list[str] = []
-        self.stretches: list[tuple[Column, int, int, int]] = []  # with offset, count and stride
-        self.check_in_tree = check_in_tree(costs, request.muster_parents)
+        self.blocks: list[tuple[Column, int, int, int]] = []  # with offset, count and stride
+        self.check_in_tree = check_in_tree(costs, request.check_in_parents)
         self.extra_j = self._overhead_j(self.check_in_tree)
         given = request.budget_j or {}
         self.total_j = np.array(
@@ -83,10 +83,10 @@ class _Draft:
                 f"all motes together are worth only {ceiling:.4g} a round; lower the floor"
             )
         if self.site.floors == Floors():  # a floor may need a mote that buys no utility
-            self._spare_the_dear()
+            self._reroute_check_ins()
         if self.request.bounded:
             self.bound = upper_bound(network, self.budget_j, self.rounds, 0 if large else 10)
-        call = roll_call(self.site, network, self.budget_j)
+        call = silence_round(self.site, network, self.budget_j)
         cycle = self._cycle(call[1] if call else math.inf, 1 if call else 0)
         budget_j = self.budget_j.copy()
         if call:
@@ -97,7 +97,7 @@ class _Draft:
                     f"the longest silence cannot be kept; {self._advice(share, 'silence')}"
                 )
             budget_j -= needed_j
-        if cycle.spells:
+        if cycle.blocks:
             mixer = Mixer(network, budget_j, cycle.rounds, floor)
             mixer.add(rivals.everyone(network, budget_j))
             mixer.seed(120 if large else 60)
@@ -138,7 +138,7 @@ class _Draft:
                 worst = network.ids[int(np.argmax(column.cost_j / np.maximum(self.budget_j, 1e-9)))]
                 return make_plan(replace(self.request, absent=self.request.absent | {worst}))
             interval = found
-        self.stretches.append((column, 0, 1, 1))
+        self.blocks.append((column, 0, 1, 1))
         self.extra_j += math.ceil(self.rounds / interval) * rivals.interval_j(
             self.costs, column, interval
         )
@@ -147,7 +147,7 @@ class _Draft:
     def finish(self, origin: int, length: int) -> Plan:
         site, network = self.site, self.costs.network
         ids, field = network.ids, range(network.gateways, len(network.ids))
-        columns = list(dict.fromkeys(stretch[0] for stretch in self.stretches))
+        columns = list(dict.fromkeys(block[0] for block in self.blocks))
         rounds = tuple(
             Round(
                 network.names(column.sense),
@@ -173,10 +173,10 @@ class _Draft:
             origin_round=origin,
             cycle_rounds=length,
             rounds=rounds,
-            stretches=tuple(
-                Stretch(columns.index(column), *turns) for column, *turns in self.stretches
+            blocks=tuple(
+                PlannedBlock(columns.index(column), *turns) for column, *turns in self.blocks
             ),
-            muster_parents=network.named(self.check_in_tree),
+            check_in_parents=network.named(self.check_in_tree),
             value=0.0,
             bound=self.bound,
             planned_j={},
@@ -194,11 +194,11 @@ class _Draft:
         total_j += overheads.update_j(self.request.update_bytes)
         return total_j + overheads.forming_j() if self.request.budget_j is None else total_j
 
-    def _spare_the_dear(self) -> None:
-        """Move the relaying of check-ins to the motes whose energy buys the least utility."""
+    def _reroute_check_ins(self) -> None:
+        """Route check-ins through motes with energy to spare."""
         prices = Mixer(self.costs.network, self.budget_j, self.rounds).seed(_PRICING_STEPS)
         least_gain = _WORTH_A_NEW_TREE * prices @ np.nan_to_num(self.budget_j, posinf=0).clip(0)
-        for tree in sparing_trees(self.costs, self.request.muster_parents, prices):
+        for tree in sparing_trees(self.costs, self.request.check_in_parents, prices):
             extra_j = self._overhead_j(tree)
             fits = layout.affordable(extra_j, np.maximum(self.total_j, self.extra_j))
             if fits and prices @ (self.extra_j - extra_j) > least_gain:
@@ -214,20 +214,20 @@ class _Draft:
         )
 
     def _reserve(self, column: Column, cycle: layout.Cycle) -> Vector:
-        size = cycle.spell_rounds
+        size = cycle.block_rounds
         if size < 256:
-            self.stretches.append((column, 0, cycle.length // size, size))
+            self.blocks.append((column, 0, cycle.length // size, size))
         else:
-            self.stretches += [(column, offset, 1, 1) for offset in range(0, cycle.length, size)]
+            self.blocks += [(column, offset, 1, 1) for offset in range(0, cycle.length, size)]
         turns = math.ceil(self.rounds / size)
         resume_j = turns * rivals.interval_j(self.costs, column, size)
         self.extra_j = self.extra_j + resume_j
         return np.asarray(turns * column.cost_j + resume_j)
 
     def _adopt(self, filling: layout.Filling) -> None:
-        for spell, column, length in filling:
-            self.stretches.append((column, spell.offset, length, 1))
-            self.extra_j = self.extra_j + spell.repeats * layout.start_j(self.costs, spell, column)
+        for block, column, length in filling:
+            self.blocks.append((column, block.offset, length, 1))
+            self.extra_j = self.extra_j + block.repeats * layout.start_j(self.costs, block, column)
 
     def _unmet(self, message: str) -> Plan:
         """Before a site starts, its owner can act. Once it runs, some data is better than none."""

@@ -30,11 +30,11 @@ def everyone(network: Network, budget_j: Vector) -> Column:
 
 def least_interval(costs: Costs, column: Column, budget_j: Vector, rounds: int) -> int | None:
     """The smallest k for which running `column` every k-th round lasts."""
-    muster_rounds = costs.site.check_in_s / costs.site.period_s
+    check_in_rounds = costs.site.check_in_s / costs.site.period_s
     for interval in range(1, min(rounds, 65_535) + 1):
         turns = math.ceil(rounds / interval)
         if affordable(turns * column.cost_j, budget_j):
-            each_j = column.cost_j + interval_j(costs, column, min(interval, muster_rounds))
+            each_j = column.cost_j + interval_j(costs, column, min(interval, check_in_rounds))
             if affordable(turns * each_j, budget_j):
                 return interval
     return None
@@ -45,7 +45,7 @@ def interval_j(costs: Costs, column: Column, interval: float) -> Vector:
 
 
 def greedy(costs: Costs, cycle: Cycle, budget_j: Vector) -> Filling:
-    """Each spell takes motes by utility per share of remaining energy, down to a cut-off.
+    """Each block takes motes by utility per share of remaining energy, down to a cut-off.
 
     The cut-off paces the batteries, and the best of a range is used, as a careful user would.
     """
@@ -57,22 +57,22 @@ def _greedy(costs: Costs, cycle: Cycle, budget_j: Vector, cut_off: float) -> Fil
     network, left_j, rounds = costs.network, budget_j.copy(), cycle.rounds
     ceiling = network.ceiling
     filling: Filling = []
-    for spell in cycle.spells:
-        turns = spell.repeats * spell.room
+    for block in cycle.blocks:
+        turns = block.repeats * block.room
         # A price of 1 is a mote's fair share of what it has left, for one round.
         prices = rounds / np.maximum(left_j, 1e-12)
         routes = network.priced_paths(prices + 1e-12)
         column = _greedy_set(network, routes, prices * cut_off * ceiling / len(prices))
         rounds -= turns
         if column.sense:
-            spare_j = left_j - spell.repeats * start_j(costs, spell, column)
+            spare_j = left_j - block.repeats * start_j(costs, block, column)
             awake = column.cost_j > 0
             length = int(
-                min(spell.room, (spare_j[awake] / column.cost_j[awake]).min() / spell.repeats)
+                min(block.room, (spare_j[awake] / column.cost_j[awake]).min() / block.repeats)
             )
             if length > 0:
-                filling.append((spell, column, length))
-                left_j = spare_j - spell.repeats * length * column.cost_j
+                filling.append((block, column, length))
+                left_j = spare_j - block.repeats * length * column.cost_j
     return filling
 
 

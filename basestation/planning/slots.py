@@ -77,10 +77,10 @@ def round_slots(site: Site, round_: Round) -> dict[str, Slot]:
 def duties(site: Site, plan: Plan, addresses: Mapping[str, int]) -> dict[str, list[Duty]]:
     slots = [round_slots(site, round_) for round_ in plan.rounds]
     by_mote = defaultdict(list)
-    for stretch in plan.stretches:
-        round_ = plan.rounds[stretch.round]
-        for mote, slot in slots[stretch.round].items():
-            turns = (stretch.offset, stretch.count, stretch.stride)
+    for block in plan.blocks:
+        round_ = plan.rounds[block.round]
+        for mote, slot in slots[block.round].items():
+            turns = (block.offset, block.count, block.stride)
             by_mote[mote].append(
                 Duty(*turns, mote in round_.sense, addresses[round_.parents[mote]], *slot)
             )

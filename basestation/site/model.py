@@ -146,7 +146,7 @@ class Site:
     readings: Series | None = None
     floors: Floors = field(default_factory=Floors)
     channel: int = 1
-    check_in_s: int = 3600  # between musters; a multiple of period_s
+    check_in_s: int = 3600  # between check-ins; a multiple of period_s
     revoked: frozenset[str] = frozenset()
     warnings: tuple[str, ...] = ()
     tables: tuple[Path, ...] = ()  # the files that it names

@@ -59,7 +59,7 @@ def branch(folder, options):
 
 
 def offer(rig, everyone):
-    tree = rig.controller.memory.plans[-1].muster_parents
+    tree = rig.controller.memory.plans[-1].check_in_parents
     branches = Counter(route(tree, mote)[1] for mote in tree)
     ((busiest, size),) = branches.most_common(1)
     print(f"the busiest relay is {busiest}, with {size} motes in its branch")

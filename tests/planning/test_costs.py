@@ -27,7 +27,7 @@ def test_a_plan_predicts_the_energy_of_a_held_out_site(period_s, code_time):
         (plan,) = rig.controller.memory.plans
     planned_j = plan.spend_j(1, rounds + 1)
     assert sum(planned_j.values()) == pytest.approx(sum(true_j.values()), rel=0.1)
-    relays = {*plan.rounds[0].parents.values(), *plan.muster_parents.values()} - {"g"}
+    relays = {*plan.rounds[0].parents.values(), *plan.check_in_parents.values()} - {"g"}
     assert relays
     assert all(planned_j[relay] > 0.93 * true_j[relay] for relay in relays)
 

@@ -95,8 +95,8 @@ def test_children_call_in_turn_within_their_parents_step(tmp_path):
     assert min("cdefh", key=calls_ms.get) == "h"
 
 
-@pytest.mark.parametrize(("dear", "idle"), ["ab", "ba"])
-def test_check_ins_are_relayed_by_the_mote_with_energy_to_spare(tmp_path, dear, idle):
-    utility = f'kind = "additive"\nweights = {{ {dear} = 1 }}'
+@pytest.mark.parametrize(("costly", "idle"), ["ab", "ba"])
+def test_check_ins_are_relayed_by_the_mote_with_energy_to_spare(tmp_path, costly, idle):
+    utility = f'kind = "additive"\nweights = {{ {costly} = 1 }}'
     site = make_site(tmp_path, "g-a g-b a-c b-c", utility=utility, battery="1 mAh")
-    assert plan_site(site).muster_parents["c"] == idle
+    assert plan_site(site).check_in_parents["c"] == idle

@@ -28,7 +28,7 @@ def radio_ms_at_check_ins(rig, mote, hours):
 
 def test_a_leaf_sends_no_beacons_until_a_neighbour_is_stranded(network):
     rig, beacons = network("g-a g-b a-c b-c"), Counter()
-    relay = rig.controller.memory.plans[-1].muster_parents["c"]
+    relay = rig.controller.memory.plans[-1].check_in_parents["c"]
     (leaf,) = {"a", "b"} - {relay}
     rig.run_to_round(25)
     rig.world.air.tap = lambda sender, mac, frame: beacons.update(

@@ -73,7 +73,7 @@ def test_a_stale_peer_list_is_survived(network):
 def test_a_parent_that_is_heard_well_but_cannot_hear_is_given_up(network):
     """As in espressif/arduino-esp32#6767."""
     rig = network(lifetime="4 h")
-    parent = rig.controller.memory.plans[-1].muster_parents["e"]
+    parent = rig.controller.memory.plans[-1].check_in_parents["e"]
     rig.world.air.links = {**rig.site.links, ("e", parent): 0.0, (parent, "e"): 1.0}
     assert not rig.finish()
     assert rig.taken == everything(rounds=range(240))

@@ -67,7 +67,7 @@ def sample_rounds(site: Site, seed: int) -> tuple[Sample, Sample]:
 
     return (
         Sample(f"rounds of {site.period_s} s", site, true_j, plan.rounds[0].parents, round_j),
-        Sample("forming", site, formed_j, plan.muster_parents, forming_j),
+        Sample("forming", site, formed_j, plan.check_in_parents, forming_j),
     )
 
 
@@ -76,7 +76,7 @@ def sample_check_ins(site: Site, seed: int) -> Sample:
     with running(site, seed, plan_without_rounds) as rig:
         rig.run_to_round((_SETTLING_CHECK_INS + 0.5) * rounds)
         true_j = _spent_j(rig, _CHECK_INS * rounds)
-        parents = rig.controller.memory.plans[-1].muster_parents
+        parents = rig.controller.memory.plans[-1].check_in_parents
 
     def planned_j(costs: Costs, tree: Tree) -> Vector:
         return _CHECK_INS * rounds * Overheads(costs, tree).background_j()
@@ -97,7 +97,7 @@ def sample_update(site: Site, seed: int) -> Sample:
             rig.run(300)
         true_j = {mote: after - before_j[mote] for mote, after in used_j(rig).items()}
         rounds = (rig.world.now_s - began_s) / site.period_s
-        parents = rig.controller.memory.plans[-1].muster_parents
+        parents = rig.controller.memory.plans[-1].check_in_parents
     size = max(map(update.size, true_j))
 
     def planned_j(costs: Costs, tree: Tree) -> Vector:

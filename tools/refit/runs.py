@@ -35,7 +35,7 @@ def generated(motes: int, seed: int, period_s: int, check_in_s: int, code_time: 
 
 
 def plan_without_rounds(request: Request) -> Plan:
-    return replace(make_plan(request), stretches=())
+    return replace(make_plan(request), blocks=())
 
 
 @contextmanager
