@@ -13,7 +13,8 @@ import uvicorn
 
 from basestation.daemon.service import Daemon
 from basestation.errors import InputError
-from basestation.web.api import LOOPBACK, build_api
+from basestation.web.app import build_app
+from basestation.web.guard import LOOPBACK
 
 
 @contextmanager
@@ -28,8 +29,8 @@ def serving(daemon: Daemon, state_dir: Path, address: str) -> Iterator[None]:
         raise InputError(
             f"--http {address}: {error}; give a free one, as in 127.0.0.1:8080"
         ) from None
-    api = build_api(daemon, state_dir, _token(state_dir / "api-token"), host in LOOPBACK)
-    server = uvicorn.Server(uvicorn.Config(api, log_level="warning", timeout_graceful_shutdown=2))
+    app = build_app(daemon, state_dir, _token(state_dir / "api-token"), host in LOOPBACK)
+    server = uvicorn.Server(uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=2))
     thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
     thread.start()
     logging.getLogger(__name__).info(
