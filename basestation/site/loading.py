@@ -204,7 +204,16 @@ class _Loader:
             sensors, tasks = ((), ()) if mote_id in gateways else equipment.get(mote_id, ((), ()))
             if board:
                 motes[mote_id] = Mote(
-                    mote_id, board, battery, row.position, sensors, tasks, gauge, meter, shunt_ohm
+                    id=mote_id,
+                    board=board,
+                    battery=battery,
+                    position=row.position,
+                    sensors=sensors,
+                    tasks=tasks,
+                    gauge=gauge,
+                    current_sensor=meter,
+                    shunt_ohm=shunt_ohm,
+                    label=row.label,
                 )
         return motes
 

@@ -29,8 +29,15 @@ __all__ = [
 ]
 
 MAX_MOTES = 60_000
+MAX_LABEL_CHARACTERS = 100
 _MOTES = Layout(
-    {"id": ID_ROLE, **COORDINATE_ROLES, "battery": Role("capacity"), "board": Role("hardware")},
+    {
+        "id": ID_ROLE,
+        **COORDINATE_ROLES,
+        "battery": Role("capacity"),
+        "board": Role("hardware"),
+        "label": Role(),
+    },
     key=("id",),
     unnamed=("id", "x", "y", "z"),
 )
@@ -47,6 +54,7 @@ class MoteRow:
     position: Position | None
     battery: str
     board: str
+    label: str = ""
 
 
 def read_motes(
@@ -58,15 +66,19 @@ def read_motes(
     """`expected` are some of the ids. They show which column is meant, if several could be."""
     source = Source.of(source, "motes")
     table = Table(source, source.path, _MOTES, warnings)
+    label_places = _set_labels_aside(table)
     table.require("id")
     header_rows = len(table.header.above) + len(table.header.own_rows) if table.header.line else 0
     if not table.sheet.is_text and table.sheet.count_rows() - header_rows > MAX_MOTES:
         raise too_many_motes(table)
-    width = 1 + max(place for found in table.candidates.values() for _, place in found)
+    places = [place for found in table.candidates.values() for _, place in found]
+    width = 1 + max(places + label_places)
     rows = [(line, cells[:width]) for line, cells in itertools.islice(table.rows(), MAX_MOTES + 1)]
     _choose_id(table, rows, expected)
     table.settle("battery", "board")
     coordinates = Coordinates(table)
+    if free := [place for place in label_places if place not in table.columns.values()]:
+        table.columns["label"] = free[0]
     by_id: dict[str, Row] = {}
 
     def read(row: Row) -> None:
@@ -88,7 +100,11 @@ def read_motes(
     _review(table, positions, coordinates.found)
     return {
         mote: MoteRow(
-            table.at(row[0]), positions[mote], _battery(table, row), table.text(row, "board")
+            table.at(row[0]),
+            positions[mote],
+            _battery(table, row),
+            table.text(row, "board"),
+            _label(table.text(row, "label")),
         )
         for mote, row in by_id.items()
     }
@@ -129,6 +145,17 @@ def read_points(
     warn_of_qualifiers(table)
     table.summarise(coordinates.meanings)
     return points
+
+
+def _set_labels_aside(table: Table) -> list[int]:
+    """The columns that could hold labels. They wait, because one of them may prove to be the id."""
+    table.columns.pop("label", None)
+    return [place for _, place in table.candidates.pop("label", [])]
+
+
+def _label(text: str) -> str:
+    """On one line, whatever a spreadsheet's cell held."""
+    return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).split())[:MAX_LABEL_CHARACTERS]
 
 
 def _choose_id(table: Table, rows: Sequence[Row], expected: Collection[str]) -> None:
