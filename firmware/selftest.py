@@ -8,6 +8,7 @@ from typing import Any
 from firmware.board.gauge import read_battery_mv, read_current_ua
 from firmware.board.meter import Counters, Meter
 from firmware.board.radio import EVERYONE, Radio
+from firmware.buses import Buses
 from firmware.config import Config, load_config
 from firmware.core import Core
 from firmware.link import Link
@@ -16,6 +17,7 @@ from protocol import frames
 
 _DAY_MS = 86_400_000
 _ASKS = 10
+_DS18B20 = "firmware.sensors.ds18b20"
 
 
 def run(imports_us: int = 0) -> None:
@@ -34,6 +36,10 @@ def run(imports_us: int = 0) -> None:
             name: _attempt(lambda sensor: core.drivers.reader(sensor)(), name)
             for name in config["sensors"]
         }
+        result["wires"] = [
+            {"pin": pin, "roms": roms, "probes": _read_probes(core.buses, pin)}
+            for pin, roms in _wires(config).items()
+        ]
         result["battery_mv"] = read_battery_mv(core.buses, config)
         result["floor_mv"] = config["floor_mv"]
         has_meter = config["current_sensor"]
@@ -49,6 +55,36 @@ def _attempt(test: Callable[[Any], Any], argument: Any) -> Any:
         return test(argument)
     except Exception as error:
         return f"{type(error).__name__} {error}"
+
+
+def _wires(config: Config) -> dict[int, dict[str, str | None]]:
+    """The 1-Wire pins, each with its sensors and their ROM ids. The profile's counts if free."""
+    usual = config["pins"].get("onewire")
+    wires: dict[int, dict[str, str | None]] = {}
+    taken = list(config["pins"].values())
+    for name, (module, options) in config["sensors"].items():
+        taken.append(options.get("pin"))
+        if module == _DS18B20:
+            wires.setdefault(options.get("pin", usual), {})[name] = options.get("rom")
+    if usual is not None and taken.count(usual) == 1:
+        wires.setdefault(usual, {})
+    return wires
+
+
+def _read_probes(buses: Buses, pin: int) -> dict[str, Any]:
+    """By ROM id, what each chip on this wire reads."""
+    import machine
+    import onewire
+
+    def read(rom: str) -> Any:
+        driver = __import__(_DS18B20, None, None, ["Driver"]).Driver
+        return driver(buses, {"pin": pin, "rom": rom}).read()
+
+    try:
+        roms = [bytes(rom).hex() for rom in onewire.OneWire(machine.Pin(pin)).scan()]
+    except ValueError:  # the chip has no such pin
+        return {}
+    return {rom: _attempt(read, rom) for rom in roms}
 
 
 def _start_radio(config: Config) -> list[int]:

@@ -10,15 +10,15 @@ _VALUE_LIMIT = 1 << 33  # what five bytes hold
 
 STEPS = ("raw", "mean", "min", "max", "rms", "threshold")
 RAW, MEAN, MIN, MAX, RMS, THRESHOLD = range(6)
-FAULTS = ("missing", "faulty", "too slow", "hung")
-MISSING, FAULTY, TOO_SLOW, HUNG = range(4)
+FAULTS = ("missing", "faulty", "too slow", "hung", "out of range", "wrong chip")
+MISSING, FAULTY, TOO_SLOW, HUNG, OUT_OF_RANGE, WRONG_CHIP = range(6)
 
 
-def checked(value: object) -> int:
-    """What a driver gave, if a record can hold it."""
-    if not isinstance(value, int) or abs(value) >= _VALUE_LIMIT:
+def fits(value: int) -> bool:
+    """Whether a record can hold what a driver gave. Anything but an integer is an error."""
+    if not isinstance(value, int):
         raise ValueError("a driver must give integers")
-    return value
+    return abs(value) < _VALUE_LIMIT
 
 
 def fold(value: int) -> int:

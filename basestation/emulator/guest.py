@@ -172,6 +172,10 @@ def _onewire(hw: "Any") -> Module:
         def readinto(self, buffer: bytearray) -> None:
             buffer[:] = hw.onewire_read(self._pin, len(buffer))
 
+        def scan(self) -> "list[bytearray]":
+            roms = hw.onewire_scan(self._pin)
+            return [bytearray(roms[at : at + 8]) for at in range(0, len(roms), 8)]
+
         def crc8(self, data: bytes) -> int:
             return onewire_crc(data)
 

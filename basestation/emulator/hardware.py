@@ -15,6 +15,7 @@ from basestation.emulator.scheduler import FOR_EVER
 from basestation.emulator.uart import BYTE_US
 
 _I2C_BYTE_US, _ONEWIRE_BYTE_US, _ADC_US = 25, 600, 50
+_ONEWIRE_SEARCH_BYTES = 27  # for each chip: a reset, a command, and three slots for each of 64 bits
 _I2C_TIMEOUT_US = 50_000
 _RUN_AHEAD_US = 20_000
 # By chip, the pins of ADC1 and of ADC2. Wi-Fi takes ADC2, and on a C3 it never works.
@@ -32,12 +33,16 @@ class Device(Protocol):
     def read(self, size: int) -> bytes: ...
 
 
+class OneWireDevice(Device, Protocol):
+    def roms(self) -> list[bytes]: ...
+
+
 class Hardware(FileCalls):
     def __init__(self, chip: Chip, radio: Radio) -> None:
         super().__init__(chip)
         self.radio = radio
         self.i2c: dict[int, Device] = {}  # by address
-        self.onewire: dict[int, Device] = {}  # this and the next two by pin
+        self.onewire: dict[int, OneWireDevice] = {}  # this and the next two by pin
         self.analogue: dict[int, Callable[[], float]] = {}
         self.grounded: set[int] = set()
         self.i2c_stuck = False  # a fault: something holds the bus low
@@ -191,6 +196,13 @@ class Hardware(FileCalls):
         self.call("onewire")
         self.chip.now_us += size * _ONEWIRE_BYTE_US
         return self.onewire[pin].read(size) if pin in self.onewire else b"\xff" * size
+
+    def onewire_scan(self, pin: int) -> bytes:
+        """The ROM ids of the chips on this wire, joined."""
+        self.onewire_write(pin, b"")
+        roms = self.onewire[pin].roms() if pin in self.onewire else []
+        self.chip.now_us += len(roms) * _ONEWIRE_SEARCH_BYTES * _ONEWIRE_BYTE_US
+        return b"".join(roms)
 
     def poll(self, serial: bool, radio: bool, timeout_ms: int) -> tuple[bool, bool]:
         self.call("poll")

@@ -1,5 +1,6 @@
 """A site's motes, flashed and wired up in a world."""
 
+from collections import Counter, defaultdict
 from functools import partial
 from pathlib import Path
 from random import Random
@@ -19,6 +20,7 @@ _I2C_SENSORS: dict[str, type[sensors.Sht4x] | type[sensors.Bme280] | type[sensor
     "bme280": sensors.Bme280,
     "bh1750": sensors.Bh1750,
 }
+_FURTHER_SENSOR_C = -0.5  # each further sensor of one kind on a mote is somewhere this much cooler
 
 
 def build_world(
@@ -56,19 +58,30 @@ def build_world(
 def _wire_sensors(world: World, hardware: Hardware, mote: Mote, field: Field) -> None:
     chip = hardware.chip
 
-    def measure(quantity: str) -> float:
+    def measure(offset_c: float, quantity: str) -> float:
         world.sampled(mote.id, chip.now_us / 1e6)
-        return field.value(quantity, chip.now_us / 1e6)
+        value = field.value(quantity, chip.now_us / 1e6)
+        return value + offset_c if quantity == "temperature" else value
 
+    fitted: Counter[str] = Counter()  # by driver
+    wires: dict[int, list[sensors.Ds18b20]] = defaultdict(list)
     for sensor in mote.sensors:
+        here = partial(measure, _FURTHER_SENSOR_C * fitted[sensor.driver])
+        fitted[sensor.driver] += 1
+        pin = sensor.options.get("pin")
         if sensor.source is None and sensor.driver in _I2C_SENSORS:
             kind = _I2C_SENSORS[sensor.driver]
-            hardware.i2c[int(sensor.options.get("address", kind.address))] = kind(chip, measure)
+            hardware.i2c[int(sensor.options.get("address", kind.address))] = kind(chip, here)
         elif sensor.driver == "ds18b20":
-            pin = sensor.options.get("pin", mote.board.pins.get("onewire", -1))
-            hardware.onewire[int(pin)] = sensors.Ds18b20(chip, measure)
-        elif "pin" in sensor.options:  # a plain input, or a user's own analogue sensor
-            hardware.analogue[int(sensor.options["pin"])] = partial(measure, "voltage")
+            serial = Random(f"{mote.id} {sensor.name}").randbytes(6)
+            if "rom" in sensor.options:
+                serial = bytes.fromhex(str(sensor.options["rom"]))[1:7]
+            wire = mote.board.pins.get("onewire", -1) if pin is None else int(pin)
+            wires[wire].append(sensors.Ds18b20(chip, here, serial))
+        elif isinstance(pin, int):  # a plain input, or a user's own analogue sensor
+            hardware.analogue[pin] = partial(here, "voltage")
+    for wire, probes in wires.items():
+        hardware.onewire[wire] = probes[0] if len(probes) == 1 else sensors.SharedWire(probes)
 
 
 def _wire_meters(hardware: Hardware, mote: Mote) -> None:

@@ -59,7 +59,7 @@ _BUILT_IN_TYPES = (
 )
 _KEPT_NAMES = {
     *("run", "Buses", "pins", "i2c", "adc"),  # the loader and drivers use these
-    *("config", "feed", "memory", "poll", "send"),  # objects of the runtime have these too
+    *("config", "feed", "memory", "poll", "scan", "send"),  # objects of the runtime have these too
     *(name for kind in _BUILT_IN_TYPES for name in dir(kind)),
 }
 _ADDED = {

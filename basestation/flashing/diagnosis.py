@@ -8,8 +8,14 @@ from typing import Any, NamedTuple
 import serial
 
 from basestation.flashing.timings import OPERATIONS, timings_of
+from protocol.tasks import fits
 
 _LEAST_FREE_BYTES = 20_000
+_SENSOR_CURES = {  # by what its driver says
+    "wrong chip": "another chip is at its address, such as a BMP280 sold as a BME280",
+    "out of range": "there is more than it can measure",
+    "no answer": "no probe on its wire has its `rom`",
+}
 
 
 class Finding(NamedTuple):
@@ -40,20 +46,9 @@ def findings(result: dict[str, Any]) -> list[Finding]:
         Finding(True, f"The board is {result['role']} {result['id']!r}."),
         _radio(result["radio"]),
     ]
-    for name, values in result.get("sensors", {}).items():
-        if isinstance(values, str):
-            cure = (
-                "check its wiring and address"
-                if "Error" in values and "Value" not in values
-                else "it answers nonsense"
-            )
-            found.append(Finding(False, f"Sensor {name!r} fails ({values}): {cure}."))
-        else:
-            found.append(
-                Finding(
-                    True, f"Sensor {name!r} reads {', '.join(f'{v / 1000:g}' for v in values)}."
-                )
-            )
+    found += [_sensor(name, values) for name, values in result.get("sensors", {}).items()]
+    for wire in result.get("wires", []):
+        found += _probes(wire["pin"], wire["roms"], wire["probes"])
     if result.get("floor_mv"):
         found.append(_battery(result["battery_mv"], result["floor_mv"]))
     if (current_ua := result.get("current_ua")) is not None:
@@ -66,6 +61,35 @@ def findings(result: dict[str, Any]) -> list[Finding]:
     found += _speed(result)
     free = result["free_bytes"]
     return [*found, Finding(free >= _LEAST_FREE_BYTES, f"{free // 1024} kB of memory is free.")]
+
+
+def _sensor(name: str, values: str | list[int]) -> Finding:
+    if isinstance(values, str):
+        cure = "it answers nonsense" if "Value" in values else "check its wiring and address"
+        cure = _SENSOR_CURES.get(values.partition(" ")[2], cure)
+        return Finding(False, f"Sensor {name!r} fails ({values}): {cure}.")
+    if not isinstance(values, list) or not all(isinstance(value, int) for value in values):
+        return Finding(False, f"Sensor {name!r} gives {values}: its driver must give integers.")
+    text = f"Sensor {name!r} reads {', '.join(f'{value / 1000:g}' for value in values)}"
+    if not all(map(fits, values)):
+        return Finding(False, f"{text}, which is out of range: have its driver use a larger unit.")
+    return Finding(True, f"{text}.")
+
+
+def _probes(pin: int, roms: dict[str, str | None], probes: dict[str, Any]) -> list[Finding]:
+    """`roms` are those of the sensors on this pin, and `probes` what a search of the wire found."""
+    names = {rom: name for name, rom in roms.items()}
+    found = []
+    for rom, values in sorted(probes.items()):
+        whose = f" (sensor {names[rom]!r})" if rom in names else ""
+        reads = (
+            "gives no temperature" if isinstance(values, str) else f"reads {values[0] / 1000:g} °C"
+        )
+        found.append(Finding(True, f'On GPIO {pin}, rom = "{rom}"{whose} {reads}.'))
+    if None in names and len(probes) > 1:
+        text = f"GPIO {pin} has {len(probes)} probes: give each a [[sensors]] entry with its `rom`."
+        found.append(Finding(False, text))
+    return found
 
 
 def _speed(result: dict[str, Any]) -> list[Finding]:

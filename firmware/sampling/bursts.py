@@ -12,6 +12,7 @@ def run_burst(
 ) -> list[bytes] | None:
     """The task's results, or None if the sensor cannot keep the rate."""
     by_quantity: dict[int, list[int]] = {output[1]: [] for output in task.outputs}
+    out_of_range = set()  # of quantities
     gap_us = 1_000_000 // task.rate_hz
     second_us = time.ticks_us()  # the start of the burst's present second
     for count in range(task.samples):
@@ -27,11 +28,16 @@ def run_burst(
             time.sleep_us(wait_us)
         values = read()
         for quantity, samples in by_quantity.items():
-            samples.append(tasks.checked(values[quantity]))
+            if tasks.fits(values[quantity]):
+                samples.append(values[quantity])
+            else:
+                out_of_range.add(quantity)
     results = []
     for channel, quantity, step, threshold in task.outputs:
         samples = by_quantity[quantity]
-        if step == tasks.RAW:
+        if quantity in out_of_range:
+            results.append(tasks.pack_fault(channel, tasks.OUT_OF_RANGE))
+        elif step == tasks.RAW:
             for start in range(0, len(samples), tasks.RAW_PER_PART):
                 part = samples[start : start + tasks.RAW_PER_PART]
                 results.append(tasks.pack_values(channel, start, part))

@@ -89,8 +89,9 @@ class Sampler:
             outcome = use(self._drivers.reader(task.sensor), task)
         except (OSError, KeyError, ImportError):
             outcome = tasks.MISSING
-        except (Exception, SystemExit):  # a user's driver may raise anything
-            outcome = tasks.FAULTY
+        except (Exception, SystemExit) as error:  # a user's driver may raise anything
+            reason = error.args[0] if error.args else ""
+            outcome = tasks.FAULTS.index(reason) if reason in tasks.FAULTS else tasks.FAULTY
         self._watchdog.set_timeout(WATCHDOG_MS)
         self._mark(retained.RUNNING)
         if isinstance(outcome, int):
@@ -101,7 +102,9 @@ class Sampler:
         if task.samples == 1 and all(output[2] == tasks.RAW for output in task.outputs):
             values = read()
             return [
-                tasks.pack_values(channel, 0, [tasks.checked(values[quantity])])
+                tasks.pack_values(channel, 0, [values[quantity]])
+                if tasks.fits(values[quantity])
+                else tasks.pack_fault(channel, tasks.OUT_OF_RANGE)
                 for channel, quantity, _, _ in task.outputs
             ]
         from firmware.sampling.bursts import run_burst

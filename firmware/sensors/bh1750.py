@@ -19,5 +19,5 @@ class Driver:
         time.sleep_ms(180)
         counts = int.from_bytes(self._i2c.readfrom(self._address, 2), "big")
         if counts == 0xFFFF:
-            raise ValueError("saturated")
+            raise ValueError("out of range")  # saturated, as it is in full sun
         return [counts * 10_000 // 12]

@@ -15,7 +15,7 @@ class Driver:
         self._i2c = buses.i2c()
         self._address = options.get("address", 0x76)
         if self._get(0xD0, 1) != _CHIP_ID:
-            raise ValueError("not a BME280")
+            raise ValueError("wrong chip")
         first = struct.unpack("<HhhHhhhhhhhhBB", self._get(0x88, 26))
         self._t, self._p = first[:3], first[3:12]
         h2, h3, high4, shared, high5, h6 = struct.unpack("<hBbBbb", self._get(0xE1, 7))

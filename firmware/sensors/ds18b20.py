@@ -1,4 +1,4 @@
-"""Maxim DS18B20, alone on its 1-Wire bus: temperature."""
+"""Maxim DS18B20: temperature. The option `rom` picks one of several on a wire."""
 
 import struct
 import time
@@ -9,7 +9,8 @@ import onewire
 
 from firmware.buses import Buses
 
-_SKIP_ROM, _CONVERT, _READ = 0xCC, 0x44, 0xBE
+_SKIP_ROM, _MATCH_ROM = b"\xcc", b"\x55"
+_CONVERT, _READ = 0x44, 0xBE
 _POWER_UP_VALUE = 0x0550  # 85 degrees
 
 
@@ -17,6 +18,7 @@ class Driver:
     def __init__(self, buses: Buses, options: dict[str, Any]) -> None:
         pin = options["pin"] if "pin" in options else buses.pins["onewire"]
         self._bus = onewire.OneWire(machine.Pin(pin))
+        self._select = _MATCH_ROM + bytes.fromhex(options["rom"]) if "rom" in options else _SKIP_ROM
 
     def read(self) -> list[int]:
         self._command(_CONVERT)
@@ -24,6 +26,8 @@ class Driver:
         self._command(_READ)
         data = bytearray(9)
         self._bus.readinto(data)
+        if min(data) == 0xFF:  # the presence pulse was another probe's
+            raise OSError("no answer")
         # A line held low reads as zeros, and zeros pass the CRC.
         if self._bus.crc8(data) or not any(data):
             raise ValueError("CRC")
@@ -36,5 +40,6 @@ class Driver:
     def _command(self, command: int) -> None:
         if not self._bus.reset():
             raise OSError("no presence pulse")
-        self._bus.writebyte(_SKIP_ROM)
+        for byte in self._select:
+            self._bus.writebyte(byte)
         self._bus.writebyte(command)

@@ -105,7 +105,9 @@ def test_a_burst_that_cannot_keep_its_rate_is_a_fault(bench):
         (ZeroDivisionError(), tasks.FAULTY),
         (SystemExit(), tasks.FAULTY),
         ((21.5,), tasks.FAULTY),
-        ((1 << 33,), tasks.FAULTY),
+        (ValueError("CRC"), tasks.FAULTY),
+        (ValueError("wrong chip"), tasks.WRONG_CHIP),
+        (ValueError("out of range"), tasks.OUT_OF_RANGE),
         ((), tasks.FAULTY),
     ],
 )
@@ -115,6 +117,17 @@ def test_a_fault_is_recorded_and_the_driver_is_set_up_again(bench, core, values,
     bench.values = (5,)
     assert bench.results(round_of(ONE)) == [(7, 0, [5])]
     assert (core.faults.failing(), bench.set_ups) == (0, 2)
+
+
+@pytest.mark.parametrize("samples", [1, 2])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_value_too_large_for_a_record_costs_only_its_own_quantity(bench, samples, sign):
+    bench.values = (sign * 8_589_934_592, sign * 8_589_934_591)
+    both = tasks.Task("probe", samples, 10, [[1, 0, tasks.RAW, 0], [2, 1, tasks.RAW, 0]])
+    assert bench.results(round_of(both)) == [
+        (1, tasks.OUT_OF_RANGE, []),
+        (2, 0, samples * [bench.values[1]]),
+    ]
 
 
 def test_an_unknown_sensor_does_not_stop_the_next_task(bench):

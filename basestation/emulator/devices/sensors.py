@@ -88,13 +88,30 @@ class Bh1750(Sensor):
 
 
 class Ds18b20(Sensor):
+    """After a reset it takes a ROM command, and stays silent if that names another chip."""
+
     idle_ma = 0.001  # at most
     converting_ma = 1.0  # recalled, not checked
     _POWER_UP = bytes.fromhex("50054b467fff0c10")
+    _SKIP_ROM, _MATCH_ROM = b"\xcc", b"\x55"
     _previous = _latest = _POWER_UP
 
+    def __init__(self, chip: Chip, measure: Measure, serial: bytes = bytes(6)) -> None:
+        super().__init__(chip, measure)
+        self.rom = b"\x28" + serial + bytes((onewire_crc(b"\x28" + serial),))
+        self._selected = True
+        self._heard = b""  # between the last reset and being selected
+
+    def roms(self) -> list[bytes]:
+        return [self.rom]
+
     def write(self, data: bytes) -> None:
-        if data == b"\x44":
+        if not data:
+            self._selected, self._heard = False, b""
+        elif not self._selected:
+            self._heard += data
+            self._selected = self._heard in (self._SKIP_ROM, self._MATCH_ROM + self.rom)
+        elif data == b"\x44":
             sixteenths = round(16 * self._measure("temperature"))
             converted = struct.pack(
                 "<h4sBB", sixteenths, self._POWER_UP[2:6], 16 - sixteenths % 16, 16
@@ -107,8 +124,30 @@ class Ds18b20(Sensor):
             self._convert(750_000)
 
     def read(self, size: int) -> bytes:
+        if not self._selected:
+            return b"\xff" * size
         pad = self._latest if self._ready else self._previous
-        return (pad + bytes((onewire_crc(pad),)))[:size]
+        return (pad + bytes((onewire_crc(pad),))).ljust(size, b"\xff")[:size]
+
+
+class SharedWire:
+    """Several probes on one pin. All hear every byte, and any of them can pull a bit low."""
+
+    def __init__(self, probes: list[Ds18b20]) -> None:
+        self.probes = probes
+
+    def roms(self) -> list[bytes]:
+        return [probe.rom for probe in self.probes]
+
+    def write(self, data: bytes) -> None:
+        for probe in self.probes:
+            probe.write(data)
+
+    def read(self, size: int) -> bytes:
+        level = int.from_bytes(b"\xff" * size)
+        for probe in self.probes:
+            level &= int.from_bytes(probe.read(size))
+        return level.to_bytes(size)
 
 
 class Bme280(Sensor):
