@@ -29,7 +29,7 @@ def write_site(
     }
     lines = [f"{key} = {value!r}" for key, value in (defaults | keys).items() if value is not None]
     path = folder / "site.toml"
-    path.write_text("\n".join([*lines, extra, "[utility]", utility, ""]))
+    path.write_text("\n".join([*lines, extra, *(["[utility]", utility] if utility else []), ""]))
     return path
 
 

@@ -30,6 +30,13 @@ Lifetime = Annotated[
 BatterySize = Annotated[
     str | None, typer.Option(metavar="SIZE", help='Override the site\'s battery, as in "11 mAh".')
 ]
+Period = Annotated[
+    str | None, typer.Option(metavar="TIME", help='Override the site\'s period, as in "15 min".')
+]
+Latency = Annotated[
+    str | None,
+    typer.Option(metavar="TIME", help='Override the site\'s latency, as in "6 h" or "none".'),
+]
 Policy = Annotated[
     str, typer.Option(metavar="P", help="plan, or a rival: all, throttle or greedy.")
 ]
@@ -79,11 +86,13 @@ def print_json(document: Any) -> None:
     print(json.dumps(document, indent=1, allow_nan=False))
 
 
-def open_site(path: Path, lifetime: str | None, battery: str | None) -> "Site":
+def open_site(
+    path: Path, lifetime: str | None, battery: str | None, period: str | None, latency: str | None
+) -> "Site":
     """Load a site and show its warnings."""
     from basestation.site.loading import load_site
 
-    site = load_site(path, lifetime=lifetime, battery=battery)
+    site = load_site(path, lifetime=lifetime, battery=battery, period=period, latency=latency)
     for message in site.warnings:
         warn(message)
     return site

@@ -12,12 +12,20 @@ from basestation.site.model import Site
 
 class SiteSource:
     def __init__(
-        self, path: Path, state_dir: Path, lifetime: str | None, battery: str | None
+        self,
+        path: Path,
+        state_dir: Path,
+        lifetime: str | None,
+        battery: str | None,
+        period: str | None = None,
+        latency: str | None = None,
     ) -> None:
         self._path = path
         self._changes_path = state_dir / "changes.json"
         self._lifetime = lifetime
         self._battery = battery
+        self._period = period
+        self._latency = latency
         self._lock = threading.Lock()
         self._stamps = {path: _stamp(path), self._changes_path: _stamp(self._changes_path)}
 
@@ -45,7 +53,14 @@ class SiteSource:
 
     def _load(self, changes: dict[str, Any]) -> Site:
         lifetime = changes.get("lifetime") or self._lifetime
-        return load_site(self._path, lifetime, self._battery, utility=changes.get("utility"))
+        return load_site(
+            self._path,
+            lifetime,
+            self._battery,
+            period=self._period,
+            latency=self._latency,
+            utility=changes.get("utility"),
+        )
 
 
 def _stamp(path: Path) -> int | None:

@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from basestation.planning.costs import Costs
-from basestation.planning.layout import Cycle, Filling, Block, affordable, start_j, value_of
+from basestation.planning.layout import Block, Cycle, Filling, affordable, start_j, value_of
 from basestation.planning.mixing import Mixer
 from basestation.planning.network import Column
 from basestation.selection.program import Program, Vector

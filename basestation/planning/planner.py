@@ -15,7 +15,7 @@ from basestation.planning.costs import Costs
 from basestation.planning.filling import fill, fill_every_round
 from basestation.planning.floors import silence_round
 from basestation.planning.mixing import Mixer
-from basestation.planning.model import POLICIES, Plan, Request, Round, PlannedBlock
+from basestation.planning.model import POLICIES, Plan, PlannedBlock, Request, Round
 from basestation.planning.network import Column, Tree
 from basestation.planning.overheads import Overheads
 from basestation.planning.slots import round_slots

@@ -32,7 +32,7 @@ class Case(NamedTuple):
 
     def key(self) -> str:
         """The same for cases that give the same row, so long as motewise itself is the same."""
-        site = (self.site.name, self.site.period_s, site_digest(self.site))
+        site = (self.site.name, self.site.period_s, self.site.latency_s, site_digest(self.site))
         run = (self.policy, self.seed, self.conditions, self.duration_s, bool(self.examine))
         return hashlib.sha256(repr((site, run)).encode()).hexdigest()[:16]
 
@@ -53,7 +53,9 @@ def run_cases(
             _append(results, json.dumps({"case": key, "row": row}) + "\n")
         progress(sum(each in rows for each in keys))
     return [
-        rows[key] | {"battery": case.battery, "conditions": case.conditions_name}
+        rows[key]
+        | {"battery": case.battery, "conditions": case.conditions_name}
+        | {"period_s": case.site.period_s, "latency_s": case.site.latency_s}
         for key, case in zip(keys, cases, strict=True)
     ]
 

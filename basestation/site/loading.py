@@ -13,7 +13,7 @@ from basestation.files.documents import read_toml
 from basestation.files.problems import MAX_ERRORS
 from basestation.files.quantities import seconds
 from basestation.files.source import Source
-from basestation.selection.utilities import Distance
+from basestation.selection.utilities import Additive, Distance
 from basestation.sensing.tasks import outputs_of
 from basestation.site import topology
 from basestation.site.coordinates import Position, Projection
@@ -23,16 +23,19 @@ from basestation.site.model import Floors, Mote, Site
 from basestation.site.places import MoteRow, read_motes, read_points
 from basestation.site.profiles import load_battery, load_board
 from basestation.site.series import read_replay, read_series
+from basestation.site.times import TimeOverrides, read_times
 from basestation.site.utility import Targets, site_utility
 
 FORMAT = 1
-LEAST_PERIOD_S = 5
 _KEYS = [
     "format",
     "name",
     "period",
     "lifetime",
+    "latency",
     "check_in",
+    "save_after",
+    "spare_energy",
     "channel",
     "board",
     "battery",
@@ -58,17 +61,19 @@ def load_site(
     battery: str | None = None,
     *,
     utility: dict[str, Any] | None = None,
+    period: str | None = None,
+    latency: str | None = None,
 ) -> Site:
     """Read a site file. The other arguments replace what it says of them.
 
     Raises InputError, naming every problem that does not hide behind another.
     """
-    return _Loader(Path(path), lifetime, battery, utility).load()
+    return _Loader(Path(path), TimeOverrides(period, lifetime, latency), battery, utility).load()
 
 
 class _Loader:
     def __init__(
-        self, path: Path, lifetime: str | None, battery: str | None, utility: dict[str, Any] | None
+        self, path: Path, times: TimeOverrides, battery: str | None, utility: dict[str, Any] | None
     ) -> None:
         self._path = path
         self._warnings: list[str] = []
@@ -76,7 +81,7 @@ class _Loader:
         self._problems = Problems()
         self._failures = 0
         self._projection = Projection()
-        self._lifetime, self._battery, self._utility = lifetime, battery, utility
+        self._times, self._battery, self._utility = times, battery, utility
         self._file = file = Section(read_toml(path, self._warnings), str(path))
         if file.number("format", FORMAT) > FORMAT:
             raise InputError(f"{path} is in a newer format; upgrade motewise")
@@ -84,7 +89,8 @@ class _Loader:
 
     def load(self) -> Site:
         file, warnings = self._file, self._warnings
-        times = self._try(self._times)
+        times = self._try(lambda: read_times(file, self._times, warnings))
+        spare = self._try(lambda: file.text("spare_energy", "use", choices=("use", "save")))
         channel = self._try(lambda: file.integer("channel", 1, 1, 11))
         rows = None
         if "motes" in file:
@@ -112,9 +118,14 @@ class _Loader:
         assert times and motes and worth and floors and channel and name is not None
         site = Site(
             name=name,
-            period_s=times[0],
-            lifetime_s=times[1],
-            check_in_s=times[2],
+            period_s=times.period_s,
+            lifetime_s=times.lifetime_s,
+            latency_s=times.latency_s,
+            check_in_s=times.check_in_s,
+            check_in_given="check_in" in file,
+            save_after_s=times.save_after_s,
+            utility_given=self._has_utility(),
+            use_spare_energy=spare == "use",
             gateways=gateways,
             motes=motes,
             links=measured[1] if measured else topology.modelled_links(positions),
@@ -153,26 +164,6 @@ class _Loader:
         gateways = self._file.get("gateways", [])
         expected = list(map(str, gateways)) if isinstance(gateways, list) else []
         return read_motes(self._table("motes"), self._projection, self._warnings, expected)
-
-    def _times(self) -> tuple[int, float, int]:
-        file = self._file
-        period_s = seconds(file.get("period"), file.at("period"))
-        if not period_s.is_integer() or not LEAST_PERIOD_S <= period_s <= 86_400:
-            raise InputError(
-                f"{file.at('period')}: use whole seconds, from {LEAST_PERIOD_S} s to a day"
-            )
-        where = "--lifetime" if self._lifetime else file.at("lifetime")
-        lifetime_s = seconds(self._lifetime or file.get("lifetime"), where)
-        if not period_s <= lifetime_s <= 50 * 365 * 86_400:
-            raise InputError(f"{where}: make it at least one period, and at most 50 years")
-        check_in_s = period_s * max(1, round(3600 / period_s))
-        if "check_in" in file:
-            check_in_s = seconds(file.get("check_in"), file.at("check_in"))
-            if check_in_s % period_s or not 60 <= check_in_s <= 86_400:
-                raise InputError(
-                    f"{file.at('check_in')}: use a multiple of the period, from a minute to a day"
-                )
-        return int(period_s), lifetime_s, int(check_in_s)
 
     def _gateways(self, rows: dict[str, MoteRow]) -> tuple[str, ...]:
         gateways = self._file.ids("gateways", rows)
@@ -217,7 +208,13 @@ class _Loader:
                 )
         return motes
 
+    def _has_utility(self) -> bool:
+        return self._utility is not None or "utility" in self._file
+
     def _worth(self, ids: list[str], positions: dict[str, Position]) -> tuple[Any, Targets]:
+        if not self._has_utility():
+            return Additive(dict.fromkeys(ids, 1.0)), []
+
         def table(entry: Any, key: str) -> Source:
             if self._utility is not None:
                 raise InputError("utility: this utility may name no file; give its values instead")

@@ -151,6 +151,11 @@ class Site:
     warnings: tuple[str, ...] = ()
     tables: tuple[Path, ...] = ()  # the files that it names
     sources: tuple["SourceSummary", ...] = ()  # what was understood of them
+    latency_s: float = 0.0  # for which a reading may wait; 0: it goes in its own round
+    check_in_given: bool = True  # False: the planner may choose `check_in_s`
+    utility_given: bool = True  # False: each reading is worth 1, and motes are read evenly
+    use_spare_energy: bool = True  # on motes that the utility would leave unread
+    save_after_s: int = 0  # a reading goes to flash by this age; 0: once RTC memory is full
 
     @property
     def rounds(self) -> int:

@@ -27,6 +27,8 @@ def command(
     ] = None,
     lifetime: options.Lifetime = None,
     battery: options.BatterySize = None,
+    period: options.Period = None,
+    latency: options.Latency = None,
 ) -> None:
     """Write a board profile from a board's own timings, its current sensor's readings, or both."""
     from basestation.control.energy import calibrated
@@ -35,7 +37,7 @@ def command(
 
     if not state and not timings:
         raise InputError("give --timings, from `motewise doctor --save`, or --state, or both")
-    site = options.open_site(site_path, lifetime, battery)
+    site = options.open_site(site_path, lifetime, battery, period, latency)
     board = options.chosen_mote(site, mote).board
     measured, notes, results = replace(board, name=out.stem), [f"From {board.name}."], []
     if timings:

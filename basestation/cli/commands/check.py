@@ -16,12 +16,14 @@ def command(
     site_path: options.SitePath,
     lifetime: options.Lifetime = None,
     battery: options.BatterySize = None,
+    period: options.Period = None,
+    latency: options.Latency = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Report a site's problems, and what was understood of it."""
     from basestation.site.topology import hops
 
-    site = options.open_site(site_path, lifetime, battery)
+    site = options.open_site(site_path, lifetime, battery, period, latency)
     depth = hops(site.gateways, site.links, site.revoked)
     worth = site.utility({mote.id for mote in site.field_motes if mote.id in depth and mote.tasks})
     extent = _extent_m(site)

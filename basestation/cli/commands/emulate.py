@@ -20,6 +20,8 @@ def command(
     ] = 1,
     lifetime: options.Lifetime = None,
     battery: options.BatterySize = None,
+    period: options.Period = None,
+    latency: options.Latency = None,
     seed: options.Seed = 0,
     engine: options.Engine = "cpython",
     conditions: options.Conditions = "field",
@@ -33,7 +35,7 @@ def command(
     from basestation.emulator.terminals import run_behind_terminals
     from basestation.keys import Keyring
 
-    site = options.open_site(site_path, lifetime, battery)
+    site = options.open_site(site_path, lifetime, battery, period, latency)
     with build_world(
         site, Keyring.open(state, site), seed, load_conditions(conditions), engine, images=images
     ) as world:

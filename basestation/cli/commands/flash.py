@@ -22,6 +22,8 @@ def command(
     yes: Annotated[bool, typer.Option("--yes", help="Do not ask before erasing.")] = False,
     lifetime: options.Lifetime = None,
     battery: options.BatterySize = None,
+    period: options.Period = None,
+    latency: options.Latency = None,
 ) -> None:
     """Put a mote on a board. Without --runtime, it must run MicroPython 1.26 or later already."""
     from basestation.flashing import boards, remote
@@ -31,7 +33,7 @@ def command(
 
     if app_only and runtime:
         raise InputError("--app-only leaves MicroPython as it is; give that or --runtime")
-    site = options.open_site(site_path, lifetime, battery)
+    site = options.open_site(site_path, lifetime, battery, period, latency)
     chosen = options.chosen_mote(site, mote)
     board, port = chosen.board, port or boards.find_port()
 

@@ -14,11 +14,13 @@ def command(
     runtime: options.Runtime = None,
     lifetime: options.Lifetime = None,
     battery: options.BatterySize = None,
+    period: options.Period = None,
+    latency: options.Latency = None,
 ) -> None:
     """Write a mote's littlefs image or, with --runtime, its whole flash image."""
     from basestation.flashing.image import mote_image
 
-    site = options.open_site(site_path, lifetime, battery)
+    site = options.open_site(site_path, lifetime, battery, period, latency)
     offset, data = mote_image(site, options.chosen_mote(site, mote), state, runtime)
     options.write_file(out, data)
     print(f"wrote {out}, for flash offset {offset:#x}")

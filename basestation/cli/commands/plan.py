@@ -5,6 +5,8 @@ def command(
     site_path: options.SitePath,
     lifetime: options.Lifetime = None,
     battery: options.BatterySize = None,
+    period: options.Period = None,
+    latency: options.Latency = None,
     policy: options.Policy = "plan",
     report: options.Report = None,
     as_json: options.AsJson = False,
@@ -14,7 +16,7 @@ def command(
     from basestation.planning.planner import plan_site
     from basestation.reports.pages import site_page
 
-    site = options.open_site(site_path, lifetime, battery)
+    site = options.open_site(site_path, lifetime, battery, period, latency)
     with options.progress_bar("Planning", None):
         plan = plan_site(site, policy)
     for message in plan.warnings:

@@ -19,6 +19,8 @@ def command(
     http: options.Http = None,
     lifetime: options.Lifetime = None,
     battery: options.BatterySize = None,
+    period: options.Period = None,
+    latency: options.Latency = None,
     policy: options.Policy = "plan",
     mqtt: Annotated[
         str | None,
@@ -40,7 +42,7 @@ def command(
     from basestation.mqtt.broker import PASSWORD_VARIABLE, broker_at
 
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
-    source = SiteSource(site_path, state, lifetime, battery)
+    source = SiteSource(site_path, state, lifetime, battery, period, latency)
     broker = broker_at(mqtt, os.environ.get(PASSWORD_VARIABLE), mqtt_ca) if mqtt else None
     with ExitStack() as stack:
         daemon = stack.enter_context(Daemon(source, state, port, policy))

@@ -10,6 +10,8 @@ def command(
     site_path: options.SitePath,
     lifetime: options.Lifetime = None,
     battery: options.BatterySize = None,
+    period: options.Period = None,
+    latency: options.Latency = None,
     policy: options.Policy = "plan",
     seed: options.Seed = 0,
     engine: options.Engine = "cpython",
@@ -28,7 +30,7 @@ def command(
     from basestation.reports.pages import site_page
     from basestation.simulation.run import rounds_in, simulate
 
-    site = options.open_site(site_path, lifetime, battery)
+    site = options.open_site(site_path, lifetime, battery, period, latency)
     duration_s = options.duration_s(duration)
     with options.progress_bar("Simulating", rounds_in(site, duration_s)) as progress:
         outcome = simulate(

@@ -11,6 +11,8 @@ def command(
     state: options.State,
     lifetime: options.Lifetime = None,
     battery: options.BatterySize = None,
+    period: options.Period = None,
+    latency: options.Latency = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Show the network as the daemon last stored it. It need not be running."""
@@ -20,7 +22,7 @@ def command(
     from basestation.store import Store
     from basestation.update import FILE_NAME, Update
 
-    site = SiteSource(site_path, state, lifetime, battery).load()
+    site = SiteSource(site_path, state, lifetime, battery, period, latency).load()
     memory = options.recall(site, state)
     if memory.timebase is None:
         raise InputError(f"{state}: no gateway has answered yet; check the daemon's --port")

@@ -13,11 +13,13 @@ def command(
     out: Annotated[Path, typer.Option(metavar="FILE.csv", help="The link table to write.")],
     lifetime: options.Lifetime = None,
     battery: options.BatterySize = None,
+    period: options.Period = None,
+    latency: options.Latency = None,
 ) -> None:
     """Write the links that a running network has measured, as a table for a site's `links`."""
     from basestation.store.export import csv_rows
 
-    site = options.open_site(site_path, lifetime, battery)
+    site = options.open_site(site_path, lifetime, battery, period, latency)
     estimates = options.recall(site, state).links
     if not estimates.surveys:
         raise InputError(

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from basestation import wording
 from basestation.cli import options
 
 
@@ -35,8 +36,15 @@ def command(
         Path | None,
         typer.Option(metavar="FILE.jsonl", help="Add each run here, and skip those that it has."),
     ] = None,
+    period: Annotated[
+        list[str] | None, typer.Option(metavar="TIME", help="A period to try; may repeat.")
+    ] = None,
+    latency: Annotated[
+        list[str] | None,
+        typer.Option(metavar="TIME", help='A latency to try, or "none"; may repeat.'),
+    ] = None,
 ) -> None:
-    """Simulate lifetimes, batteries, conditions, policies and seeds in parallel."""
+    """Simulate every combination of these options, in parallel."""
     from basestation.emulator.conditions import load_conditions
     from basestation.reports.pages import sweep_page
     from basestation.simulation.sweep import Case, run_cases
@@ -45,8 +53,9 @@ def command(
     runs = list(product(worlds, policy or ["plan"], range(first_seed, first_seed + seeds)))
     duration_s = options.duration_s(duration)
     cases: list[Case] = []
-    for time, size in product(lifetime or [""], battery or [""]):
-        site = options.open_site(site_path, time or None, size or None)
+    overrides = (given or [""] for given in (lifetime, battery, period, latency))
+    for time, size, every, wait in product(*overrides):
+        site = options.open_site(site_path, time or None, size or None, every or None, wait or None)
         cases += [
             Case(site, size or None, its_policy, seed, worlds[world], world, duration_s)
             for world, its_policy, seed in runs
@@ -60,6 +69,8 @@ def command(
             [
                 "policy",
                 "days",
+                "period",
+                "latency",
                 "battery",
                 "conditions",
                 "seed",
@@ -69,11 +80,13 @@ def command(
             (
                 [
                     r["policy"],
-                    f"{r['days']:.3g}",
+                    wording.number(r["days"]),
+                    wording.duration(r["period_s"]),
+                    wording.duration(r["latency_s"]) if r["latency_s"] else "",
                     r["battery"] or "",
                     r["conditions"],
                     str(r["seed"]),
-                    f"{r['delivered']:,.6g}",
+                    wording.number(r["delivered"], 6),
                     str(r["flat"]),
                 ]
                 for r in rows

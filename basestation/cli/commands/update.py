@@ -19,13 +19,15 @@ def command(
     ] = False,
     lifetime: options.Lifetime = None,
     battery: options.BatterySize = None,
+    period: options.Period = None,
+    latency: options.Latency = None,
 ) -> None:
     """Have the daemon send this version's firmware, and the site's settings, to every mote."""
     from basestation.flashing.bundle import make_update
     from basestation.keys import Keyring
     from basestation.update import FILE_NAME, Update
 
-    site = options.open_site(site_path, lifetime, battery)
+    site = options.open_site(site_path, lifetime, battery, period, latency)
     keyring, path = Keyring.open(state, site), state / FILE_NAME
     last_s = 0
     with suppress(OSError, InputError):  # there is none, or it is about to be replaced
