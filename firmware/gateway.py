@@ -1,7 +1,8 @@
 """The gateway: keeps network time, leads check-ins, and joins the radio to the serial line.
 
 It never sleeps, since USB would drop, and it stores nothing: motes keep their readings until the
-base station has them. Its time and calendar outlive any reset but a power cut.
+base station has them. Its time and calendar outlive any reset but a power cut. After one it is
+silent until the host sets its time, and tells the host what time it is by the motes that call.
 """
 
 import select
@@ -119,8 +120,16 @@ class Gateway:
             self._heard_s = self._clock.base_s  # near enough: it moves with each status
             if frame[0] == frames.UPLOAD and self._parent.serving:
                 self._parent.serve(frame)
-            elif frame[0] not in (frames.UPLOAD, frames.BEACON, frames.PROBE):
+            elif frame[0] == frames.UPLOAD:
+                self._pass_on_time(frame)
+            elif frame[0] not in (frames.BEACON, frames.PROBE):
                 self._counters.refused += 1
+
+    def _pass_on_time(self, frame: bytes) -> None:
+        try:
+            self._send_status(0, frames.unpack_upload(self._signer.verify(frame)).second)
+        except Refused:
+            self._counters.refused += 1
 
     def _deliver(self) -> None:
         joined = self._parent.forwarding.peek(_DELIVERY_ROOM)
@@ -171,7 +180,7 @@ class Gateway:
         self._clock.note_moment()
         self._memory.save(retained.RUNNING)
 
-    def _send_status(self, number: int) -> None:
+    def _send_status(self, number: int, heard_s: int = 0) -> None:
         clock = self._clock
         clock.rebase()
         self._status_s = clock.base_s + host.HEARTBEAT_S
@@ -185,6 +194,7 @@ class Gateway:
             self._signer.fingerprint(),
             self._counters.refused + self._console.lines.damaged,
             self._network_ms() if clock.trust == CONFIRMED else 0,
+            heard_s,
         )
         self._console.write(status.to_bytes())
 

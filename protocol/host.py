@@ -26,6 +26,8 @@ HEARTBEAT_S = 30  # between statuses that nobody asked for; their number is 0
 
 _TIME = ">IH"
 _STATUS = ">BBH6s4sIIH"
+_STATUS_BYTES = 24
+_HEARD = ">I"
 
 
 def pack_command(kind: int, number: int, argument: bytes) -> bytes:
@@ -50,10 +52,20 @@ def unpack_delivery(message: bytes) -> tuple[int, list[bytes]]:
 
 
 class Status:
-    """`network` is a fingerprint of the network key. `time_ms` is 0 until the time is set."""
+    """`network` is a fingerprint of the network key. `time_ms` is 0 until the time is set.
+
+    Until then, `heard_s` is the time by the clock of a mote that has just called, or 0.
+    """
 
     def __init__(
-        self, number: int, address: int, mac: bytes, network: bytes, refused: int, time_ms: int
+        self,
+        number: int,
+        address: int,
+        mac: bytes,
+        network: bytes,
+        refused: int,
+        time_ms: int,
+        heard_s: int = 0,
     ) -> None:
         self.number = number
         self.address = address
@@ -61,13 +73,16 @@ class Status:
         self.network = network
         self.refused = refused
         self.time_ms = time_ms
+        self.heard_s = heard_s
 
     def to_bytes(self) -> bytes:
         identity = (self.address, self.mac, self.network)
         time = divmod(self.time_ms, 1000)
-        return struct.pack(_STATUS, STATUS, self.number, *identity, self.refused, *time)
+        body = struct.pack(_STATUS, STATUS, self.number, *identity, self.refused, *time)
+        return body + struct.pack(_HEARD, self.heard_s) if self.heard_s else body
 
     @classmethod
     def from_bytes(cls, message: bytes) -> "Status":
         _, number, address, mac, network, refused, second, ms = unpack(_STATUS, message)
-        return cls(number, address, mac, network, refused, second * 1000 + ms)
+        heard_s = unpack(_HEARD, message, _STATUS_BYTES)[0] if len(message) > _STATUS_BYTES else 0
+        return cls(number, address, mac, network, refused, second * 1000 + ms, heard_s)

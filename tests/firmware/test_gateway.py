@@ -6,7 +6,7 @@ import pytest
 
 from firmware import gateway as gateway_module
 from firmware.board import console
-from protocol import host
+from protocol import frames, host
 from protocol.lines import LineDecoder, encode_line
 from tests.firmware import fakes
 from tests.firmware.parts import CONFIG, SIGNER, START_S, packet
@@ -71,3 +71,12 @@ def test_a_repeated_command_is_obeyed_once_and_the_queue_is_bounded(line):
 def test_a_malformed_command_is_counted_and_answered(line, kind):
     status = command(boot(), line, kind, b"\x00", 9)
     assert (status.number, status.refused) == (9, 1)
+
+
+def test_without_the_time_it_passes_on_that_of_a_genuine_upload(line, mocker):
+    gateway = boot()
+    upload = SIGNER.sign(frames.pack_upload(frames.Upload(2, 1, START_S, 0, 0, (), b"")))
+    mocker.patch.object(gateway._radio, "receive", side_effect=[upload[:-1] + b"?", upload, None])
+    gateway._serve_radio()
+    (status,) = (host.Status.from_bytes(*LineDecoder().feed(text)) for text in line.written)
+    assert (status.time_ms, status.heard_s, status.refused) == (0, START_S, 1)
