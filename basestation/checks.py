@@ -54,7 +54,10 @@ class Section:
         self.where = where
         unknown = [key for key in values if keys is not None and key not in keys]
         if unknown and keys is not None:
-            lines = (f"{where}: unknown key {key!r}; {nearest(key, keys)}" for key in unknown)
+            shown = unknown[:_SHOWN]
+            lines = [f"{where}: unknown key {key!r:.80}; {nearest(key, keys)}" for key in shown]
+            if len(unknown) > _SHOWN:
+                lines.append(f"{where}: and {len(unknown) - _SHOWN} more unknown keys")
             raise InputError("\n".join(lines))
 
     def __contains__(self, key: str) -> bool:

@@ -5,7 +5,8 @@ import threading
 from pathlib import Path
 from typing import Any
 
-from basestation.files.documents import read_json
+from basestation.files.documents import parse_json, read_json
+from basestation.files.saving import save_json
 from basestation.site.loading import load_site
 from basestation.site.model import Site
 
@@ -43,10 +44,9 @@ class SiteSource:
         """Override `utility` or `lifetime`, or stop doing so if None. A bad value changes nothing."""
         with self._lock:
             changes = self._changes() | {"format": 1, key: value}
-            self._load(changes)
-            draft = self._changes_path.with_suffix(".draft")
-            draft.write_text(json.dumps(changes))
-            draft.replace(self._changes_path)
+            # As it will be read back, so that nothing is saved that would stop the next start.
+            self._load(parse_json(json.dumps(changes), Path(key)))
+            save_json(self._changes_path, changes)
 
     def _changes(self) -> dict[str, Any]:
         return dict(read_json(self._changes_path, [])) if self._changes_path.exists() else {}

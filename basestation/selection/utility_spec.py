@@ -63,6 +63,8 @@ def area_points(section: Section) -> list[dict[str, float]]:
     columns, rows = (min(math.ceil(span / side), 1000) for span in (east - west, north - south))
     xs, ys = np.meshgrid(np.linspace(west, east, columns + 1), np.linspace(south, north, rows + 1))
     cells = shapely.box(xs[:-1, :-1], ys[:-1, :-1], xs[1:, 1:], ys[1:, 1:]).ravel()
+    shapely.prepare(polygon)
+    cells = cells[shapely.intersects(polygon, cells)]  # far cheaper than cutting each
     pieces = [piece for piece in shapely.intersection(cells, polygon) if piece.area]
     return [{"x": p.centroid.x, "y": p.centroid.y, "weight": p.area} for p in pieces]
 

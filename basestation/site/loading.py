@@ -24,7 +24,7 @@ from basestation.site.places import MoteRow, read_motes, read_points
 from basestation.site.profiles import load_battery, load_board
 from basestation.site.series import read_replay, read_series
 from basestation.site.times import TimeOverrides, read_times
-from basestation.site.utility import Targets, site_utility
+from basestation.site.utility import Targets, no_file, site_utility
 
 FORMAT = 1
 _KEYS = [
@@ -217,7 +217,7 @@ class _Loader:
 
         def table(entry: Any, key: str) -> Source:
             if self._utility is not None:
-                raise InputError("utility: this utility may name no file; give its values instead")
+                no_file(entry)
             return self._source(entry, key, section.at(key))
 
         given = self._utility is not None

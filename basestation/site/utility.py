@@ -1,7 +1,7 @@
 """A site's [utility] table, with its conveniences spelt out for the selection library."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from basestation.errors import InputError
 from basestation.selection.utilities import Utility
 from basestation.selection.utility_spec import KEYS, area_points, utility_from_spec
 from basestation.site.coordinates import MAX_COORDINATE_M, Position
-from basestation.site.model import Series
+from basestation.site.model import Series, Site
 
 _CONVENIENCES = {"coverage": ("radius", "area", "cells"), "variance": ("history",)}
 _FAULT_SPREADS = 8.0
@@ -58,6 +58,16 @@ def site_utility(
     return utility, [
         (str(t.get("name", f"number {n}")), frozenset(map(str, t["nodes"]))) for n, t in listed
     ]
+
+
+def check_utility(values: dict[str, Any], site: Site) -> None:
+    """Raises InputError if a table that comes from no file cannot be this site's utility."""
+    positions = {mote.id: mote.position for mote in site.motes.values() if mote.position}
+    site_utility(Section(values, "utility"), list(site.motes), positions, no_file, no_file)
+
+
+def no_file(_entry: Any) -> NoReturn:
+    raise InputError("utility: this utility may name no file; give its values instead")
 
 
 def _seen_by(section: Section, positions: Mapping[str, Position]) -> list[Any]:

@@ -100,17 +100,28 @@ class Store:
         motes: Sequence[str] = (),
         sensors: Sequence[str] = (),
         faults: bool = False,
+        *,
+        newest_first: bool = False,
+        after: tuple[float, str, str, int] | None = None,
     ) -> Iterator[Reading]:
-        """In order of time, one row at a time."""
+        """One row at a time, by (time_s, mote, sensor, place); `after` resumes behind such a key."""
         query = f"SELECT {_READING} FROM readings"
         # Any other index would need the whole answer sorted before its first row.
         query += "" if len(motes) == len(sensors) == 1 else " INDEXED BY readings_by_time"
         query += " WHERE time_s >= ? AND time_s < ?" + ("" if faults else " AND fault IS NULL")
         for column, values in (("mote", motes), ("sensor", sensors)):
             query += f" AND {column} IN ({', '.join('?' * len(values))})" if values else ""
-        rows = self._db.execute(
-            query + " ORDER BY time_s, mote, sensor, place", (since_s, until_s, *motes, *sensors)
-        )
+        if after:
+            query += (
+                f" AND (time_s, mote, sensor, place) {'<' if newest_first else '>'} (?, ?, ?, ?)"
+            )
+            if newest_first:  # the bounds on time are what the index can jump to
+                until_s = min(until_s, math.nextafter(after[0], math.inf))
+            else:
+                since_s = max(since_s, after[0])
+        way = "DESC" if newest_first else "ASC"
+        query += f" ORDER BY time_s {way}, mote {way}, sensor {way}, place {way}"
+        rows = self._db.execute(query, (since_s, until_s, *motes, *sensors, *(after or ())))
         return map(Reading._make, rows)
 
     def arrivals(self, after: int, limit: int) -> list[tuple[int, Reading]]:
@@ -168,3 +179,9 @@ class Store:
         """The latest, newest first."""
         query = "SELECT time_s, kind, mote, text FROM events ORDER BY id DESC LIMIT ?"
         return list(map(Event._make, self._db.execute(query, (limit,))))
+
+    def numbered_events(self, before: int | None) -> Iterator[tuple[int, Event]]:
+        """Newest first, each with its place in the order of storing."""
+        query = "SELECT id, time_s, kind, mote, text FROM events WHERE id < ? ORDER BY id DESC"
+        rows = self._db.execute(query, (math.inf if before is None else before,))
+        return ((row[0], Event(*row[1:])) for row in rows)

@@ -16,6 +16,8 @@ from basestation.errors import InputError
 from basestation.web.app import build_app
 from basestation.web.guard import LOOPBACK
 
+MAX_CONNECTIONS = 100
+
 
 @contextmanager
 def serving(daemon: Daemon, state_dir: Path, address: str) -> Iterator[None]:
@@ -25,12 +27,22 @@ def serving(daemon: Daemon, state_dir: Path, address: str) -> Iterator[None]:
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         listener = socket.create_server((host, int(port)), family=family)
+        # Connections inherit this. Without it, each body waits 40 ms behind its headers.
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     except (OSError, ValueError, OverflowError) as error:
         raise InputError(
             f"--http {address}: {error}; give a free one, as in 127.0.0.1:8080"
         ) from None
     app = build_app(daemon, state_dir, _token(state_dir / "api-token"), host in LOOPBACK)
-    server = uvicorn.Server(uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=2))
+    config = uvicorn.Config(
+        app,
+        http="h11",  # which stops reading endless headers
+        ws="none",
+        limit_concurrency=MAX_CONNECTIONS,
+        log_level="warning",
+        timeout_graceful_shutdown=2,
+    )
+    server = uvicorn.Server(config)
     thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
     thread.start()
     logging.getLogger(__name__).info(
