@@ -32,6 +32,7 @@ _WANDER_V = 0.02  # the offset's standard deviation grows by this over a whole d
 _NOISE_V = 0.006
 _NOISE_FREEDOM = 5  # of Student's t, since a cold night can put one voltage far off
 _SAFE_CHANCE = 0.005
+_COLLAPSE_SHARE = 0.001
 
 
 class Total(NamedTuple):
@@ -50,13 +51,17 @@ class Discharge:
         floor, full_v = battery.share_at(battery.floor_v), battery.curve[-1][1]
         self._line_floor = floor + (1 - floor) * STRAIGHT_FLOOR_SHARE
         self._line_slope_v = max(full_v - battery.floor_v, 1e-3) / max(1 - self._line_floor, 1e-3)
-        self._shares = np.union1d([share for share, _ in battery.curve], [floor])
-        self._profile_v = np.interp(self._shares, *np.transpose(battery.curve))
+        curve = battery.curve
+        if curve[0][1] >= battery.floor_v:  # it shows no end, but an empty cell gives no voltage
+            curve = ((-_COLLAPSE_SHARE, 0.0), *curve)
+        self._shares = np.union1d([share for share, _ in curve], [floor])
+        self._profile_v = np.interp(self._shares, *np.transpose(curve))
         line_v = battery.floor_v + self._line_slope_v * (self._shares - self._line_floor)
         self._to_line_v = np.where(self._shares < floor, 0.0, line_v - self._profile_v)
 
         usual = (1 - _WRONG_LABEL_CHANCE) * _normal(np.log(_DRAIN), _DRAIN_SIGMA)
         unusual = _WRONG_LABEL_CHANCE * _normal(np.log(_DRAIN), _WRONG_LABEL_SIGMA)
+        full = full or battery.is_level  # such cells are replaced, and voltage cannot tell
         prior = (usual + unusual) * np.exp(np.where(_START == 1, 0.0, -8.0 if full else -2.0))
         self._weights = prior / prior.sum()
         self._offset_v = np.zeros_like(prior)

@@ -92,7 +92,7 @@ def _wire_meters(hardware: Hardware, mote: Mote) -> None:
         error_v = offset_v + chip.random.gauss(0, chip.conditions.adc_noise_v)
         return (chip.supply.volts() + error_v) / mote.board.battery_divider
 
-    if "battery" in mote.board.pins:
+    if "battery" in mote.pins:
         hardware.analogue[mote.board.pins["battery"]] = divided_volts
         chip.supply.set_load("divider", meters.DIVIDER_MA)
     if mote.gauge:

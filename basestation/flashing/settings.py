@@ -9,7 +9,7 @@ from basestation.planning.check_in_trees import check_in_tree
 from basestation.planning.costs import Costs, cold_start_mc
 from basestation.planning.slots import check_in_places
 from basestation.sensing.drivers import driver_of
-from basestation.site.model import Mote, Site
+from basestation.site.model import VOLTAGE_ERROR_V, Battery, Mote, Site
 from protocol.schedule import NO_PARENT
 
 MAX_SCAN_MS = 122_000
@@ -48,7 +48,7 @@ def settings(site: Site, mote_id: str, keyring: Keyring) -> dict[str, Any]:
         "deep_sleep_from_ms": round(1000 * cold_start_mc(board) / saved_ma),
         "floor_mv": round(1000 * battery.floor_v) if battery else 0,
         "resume_mv": round(1000 * battery.resume_v) if battery else 0,
-        "frugal_mv": round(1000 * battery.volts_at(_FRUGAL_SHARE)) if battery else 0,
+        "frugal_mv": round(1000 * _frugal_v(battery)) if battery else 0,
         "maintenance_pin": board.pins.get("maintenance"),
         "first_parent": _first_parent(site, mote_id, keyring),
         **_search_allowance(site, mote),
@@ -56,9 +56,15 @@ def settings(site: Site, mote_id: str, keyring: Keyring) -> dict[str, Any]:
     }
 
 
+def _frugal_v(battery: Battery) -> float:
+    """On a level curve it lies below the level, or a full cell would pass for a low one."""
+    volts = battery.volts_at(_FRUGAL_SHARE)
+    return volts - VOLTAGE_ERROR_V if battery.is_level else volts
+
+
 def _equipment(mote: Mote) -> dict[str, Any]:
     return {
-        "pins": dict(mote.board.pins),
+        "pins": mote.pins,
         "divider_permille": round(1000 * mote.board.battery_divider),
         "gauge": mote.gauge,
         "current_sensor": mote.current_sensor,

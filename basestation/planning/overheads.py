@@ -110,5 +110,5 @@ def asleep_ma(mote: Mote) -> float:
     """Deep sleep, with the divider, meters and built-in sensors. A user's own sensor adds nothing."""
     idle_ma = constants.current().idle_ma
     parts = [sensor.driver for sensor in mote.sensors] + [mote.gauge, mote.current_sensor]
-    parts += ["divider"] if "battery" in mote.board.pins else []
+    parts += ["divider"] if "battery" in mote.pins else []
     return mote.board.deep_sleep_ma + sum(idle_ma.get(part, 0.0) for part in parts if part)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from basestation.reports.pages import TEMPLATES
+from basestation.sensing.drivers import driver_of
 from basestation.site.model import Mote, Sensor
 
 
@@ -20,12 +21,14 @@ def wiring_diagram(mote: Mote) -> str:
     def wired(sensor: Sensor) -> Part:
         own = f"GPIO {sensor.options['pin']}" if "pin" in sensor.options else None
         if sensor.driver == "ds18b20":
-            return Part(
-                sensor.name,
-                "4.7 kΩ from DQ to VCC",
-                [*power, (own or pins.get("onewire", "?"), "DQ")],
-            )
-        return Part(sensor.name, "", [*power, (own, "OUT")] if own else i2c)
+            note = "4.7 kΩ from DQ to VCC"
+            if "rom" in sensor.options:
+                note = f"{sensor.options['rom']}; one 4.7 kΩ per pin, DQ to VCC"
+            return Part(sensor.name, note, [*power, (own or pins.get("onewire", "?"), "DQ")])
+        if own and not driver_of(sensor).addresses:
+            return Part(sensor.name, "", [*power, (own, "OUT")])
+        address = sensor.options.get("address")
+        return Part(sensor.name, f"at {address:#04x}" if isinstance(address, int) else "", i2c)
 
     parts = [wired(sensor) for sensor in mote.sensors]
     if mote.battery:

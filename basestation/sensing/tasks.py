@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from basestation.sensing.drivers import Driver, driver_of
-from basestation.site.model import Mote, Task
+from basestation.sensing.drivers import driver_of
+from basestation.site.model import Mote, Sensor, Task
 from protocol import tasks
 from protocol.errors import Refused
 from protocol.fields import HEADER_BYTES
@@ -63,12 +63,16 @@ def decode_results(payload: bytes, channels: list[Channel]) -> list[Value]:
 
 
 def outputs_of(mote: Mote, task: Task) -> Iterator[tuple[int, str, Channel]]:
+    return sensor_outputs(_sensor(mote, task), task)
+
+
+def sensor_outputs(sensor: Sensor, task: Task) -> Iterator[tuple[int, str, Channel]]:
     """A single plain reading is named after its quantity; anything else after its task too."""
-    quantities = _driver(mote, task).quantities
+    quantities = driver_of(sensor).quantities
     for quantity, (name, unit) in enumerate(quantities):
         if task.quantities and name not in task.quantities:
             continue
-        if task.name not in (name, task.sensor):
+        if task.name != name and (task.qualified or task.name != task.sensor):
             name = task.name if len(task.quantities or quantities) == 1 else f"{task.name}.{name}"
         for step in task.steps:
             label = name if step == "raw" else f"{name}.{step}"
@@ -83,7 +87,8 @@ def sensing_cost(mote: Mote) -> Cost:
     """Of all the mote's tasks, run once."""
     duration_ms, size = 0.0, 0
     for task in mote.tasks:
-        duration_ms += 1000 * (task.samples - 1) / task.rate_hz + _driver(mote, task).read_ms
+        read_ms = driver_of(_sensor(mote, task)).read_ms
+        duration_ms += 1000 * (task.samples - 1) / task.rate_hz + read_ms
         payload = sum(
             3 + 3 * (task.samples if step == "raw" else 1) for _, step, _ in outputs_of(mote, task)
         )
@@ -91,5 +96,5 @@ def sensing_cost(mote: Mote) -> Cost:
     return Cost(duration_ms, size)
 
 
-def _driver(mote: Mote, task: Task) -> Driver:
-    return driver_of(next(sensor for sensor in mote.sensors if sensor.name == task.sensor))
+def _sensor(mote: Mote, task: Task) -> Sensor:
+    return next(sensor for sensor in mote.sensors if sensor.name == task.sensor)

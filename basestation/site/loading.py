@@ -14,7 +14,6 @@ from basestation.files.problems import MAX_ERRORS
 from basestation.files.quantities import seconds
 from basestation.files.source import Source
 from basestation.selection.utilities import Additive, Distance
-from basestation.sensing.tasks import outputs_of
 from basestation.site import topology
 from basestation.site.coordinates import Position, Projection
 from basestation.site.equipment import read_equipment
@@ -25,6 +24,7 @@ from basestation.site.profiles import load_battery, load_board
 from basestation.site.series import read_replay, read_series
 from basestation.site.times import TimeOverrides, read_times
 from basestation.site.utility import Targets, no_file, site_utility
+from basestation.site.wiring import check_wiring
 
 FORMAT = 1
 _KEYS = [
@@ -173,7 +173,7 @@ class _Loader:
 
     def _motes(self, rows: dict[str, MoteRow], gateways: tuple[str, ...]) -> dict[str, Mote]:
         file, folder, warnings = self._file, self._path.parent, self._warnings
-        equipment = self._try(lambda: read_equipment(file, folder, rows, warnings)) or {}
+        equipment = self._try(lambda: read_equipment(file, folder, rows, gateways, warnings)) or {}
         gauge = file.text("gauge", choices=("max17048",)) if "gauge" in file else None
         models = ("ina219", "ina226", "ina228")
         meter = file.text("current_sensor", choices=models) if "current_sensor" in file else None
@@ -192,7 +192,7 @@ class _Loader:
             battery = self._try(lambda: battery_of(name or str(file.get("battery"))))  # noqa: B023
             if self._failures >= earlier_failures + MAX_ERRORS:
                 break
-            sensors, tasks = ((), ()) if mote_id in gateways else equipment.get(mote_id, ((), ()))
+            sensors, tasks = equipment.get(mote_id, ((), ()))
             if board:
                 motes[mote_id] = Mote(
                     id=mote_id,
@@ -206,6 +206,9 @@ class _Loader:
                     shunt_ohm=shunt_ohm,
                     label=row.label,
                 )
+        if gateways:
+            field = [mote for mote in motes.values() if mote.id not in gateways]
+            self._try(lambda: check_wiring(field, file.at("sensors"), warnings))
         return motes
 
     def _has_utility(self) -> bool:
@@ -274,12 +277,3 @@ class _Loader:
             raise InputError(
                 f"{self._file.at('utility')}: a penalty of 0 can be reached; set `floor` above 0"
             )
-        for mote in site.field_motes:
-            names = [
-                channel.sensor for task in mote.tasks for *_, channel in outputs_of(mote, task)
-            ]
-            if len(set(names)) < len(names):
-                raise InputError(
-                    f"{self._file.at('tasks')}: two tasks of {mote.id!r} give readings of one name; "
-                    "give each task a `name` of its own"
-                )

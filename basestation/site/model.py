@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from basestation.selection.utilities import Utility
 
 MONTH_S = 365 * 86_400 / 12
+VOLTAGE_ERROR_V = 0.08  # the most by which a mote is expected to misread its battery
 
 Links = Mapping[tuple[str, str], float]
 """(sender, receiver) to the chance that one attempt arrives. An absent pair never does."""
@@ -58,6 +59,11 @@ class Battery:
     def energy_j(self) -> float:
         return self.capacity_c * self.nominal_v
 
+    @property
+    def is_level(self) -> bool:
+        """Whether its voltage says next to nothing of its charge, until it is nearly empty."""
+        return self.volts_at(0.75) - self.volts_at(0.25) < VOLTAGE_ERROR_V
+
     def kept_after(self, duration_s: float) -> float:
         """The share of its charge that self-discharge leaves."""
         return math.pow(1 - self.self_discharge, duration_s / MONTH_S)
@@ -97,6 +103,8 @@ class Task:
     rate_hz: int = 1
     steps: tuple[str, ...] = ("raw",)  # raw, mean, min, max, rms or threshold
     threshold: float | None = None
+    # Its name goes into its readings' names even if it is only its sensor's.
+    qualified: bool = field(default=False, repr=False)
 
 
 @dataclass(frozen=True)
@@ -111,6 +119,15 @@ class Mote:
     current_sensor: str | None = None  # ina219, ina226 or ina228
     shunt_ohm: float = 0.1
     label: str = field(default="", repr=False)  # for people; no plan depends on it
+
+    @property
+    def pins(self) -> dict[str, int]:
+        """The board's, but for the divider's if the mote needs none and a sensor has that pin."""
+        pins = dict(self.board.pins)
+        taken = [sensor.options.get("pin") for sensor in self.sensors]
+        if (self.gauge or not self.battery) and "battery" in pins and pins["battery"] in taken:
+            del pins["battery"]
+        return pins
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from basestation.checks import Section, nearest, number
 from basestation.errors import InputError
 from basestation.files import quantities
 from basestation.files.documents import read_toml
-from basestation.site.model import Battery, Board, Curve
+from basestation.site.model import VOLTAGE_ERROR_V, Battery, Board, Curve
 
 CHIPS = ("esp32", "esp32c3", "esp32s3")
 CODE_TIMES = (0.1, 10)  # the least and the most
@@ -60,7 +60,14 @@ def load_battery(name: object, folder: Path, where: str, warnings: list[str]) ->
     capacity_c = quantities.coulombs(profile.get("capacity"), nominal_v, profile.at("capacity"))
     resume_v = profile.number("resume_v", least=floor_v, most=math.inf)
     monthly = profile.number("self_discharge", Battery.self_discharge, most=0.5)
-    return Battery(profile.text("name"), capacity_c, nominal_v, curve, floor_v, resume_v, monthly)
+    cell = Battery(profile.text("name"), capacity_c, nominal_v, curve, floor_v, resume_v, monthly)
+    most_v = cell.volts_at(0.5) - VOLTAGE_ERROR_V
+    if cell.is_level and resume_v > most_v:
+        warnings.append(
+            f"{profile.where}: a mote could take a full cell for a flat one, so near to the curve's "
+            f"level is `resume_v`; set it and `floor_v` to {most_v:.2f} or less"
+        )
+    return cell
 
 
 def read_curve(section: Section) -> Curve:
