@@ -21,10 +21,10 @@ def wiring_diagram(mote: Mote) -> str:
     def wired(sensor: Sensor) -> Part:
         own = f"GPIO {sensor.options['pin']}" if "pin" in sensor.options else None
         if sensor.driver == "ds18b20":
-            note = "4.7 kΩ from DQ to VCC"
+            name, note = sensor.name, "4.7 kΩ from DQ to VCC"
             if "rom" in sensor.options:
-                note = f"{sensor.options['rom']}; one 4.7 kΩ per pin, DQ to VCC"
-            return Part(sensor.name, note, [*power, (own or pins.get("onewire", "?"), "DQ")])
+                name, note = f"{name}, {sensor.options['rom']}", f"{note}, once per pin"
+            return Part(name, note, [*power, (own or pins.get("onewire", "?"), "DQ")])
         if own and not driver_of(sensor).addresses:
             return Part(sensor.name, "", [*power, (own, "OUT")])
         address = sensor.options.get("address")
