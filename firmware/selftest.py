@@ -73,16 +73,17 @@ def _wires(config: Config) -> dict[int, dict[str, str | None]]:
 
 def _read_probes(buses: Buses, pin: int) -> dict[str, Any]:
     """By ROM id, what each chip on this wire reads."""
-    import machine
-    import onewire
 
     def read(rom: str) -> Any:
         driver = __import__(_DS18B20, None, None, ["Driver"]).Driver
         return driver(buses, {"pin": pin, "rom": rom}).read()
 
     try:
+        import machine
+        import onewire
+
         roms = [bytes(rom).hex() for rom in onewire.OneWire(machine.Pin(pin)).scan()]
-    except ValueError:  # the chip has no such pin
+    except (ImportError, ValueError):  # no 1-Wire in this runtime, or no such pin
         return {}
     return {rom: _attempt(read, rom) for rom in roms}
 
