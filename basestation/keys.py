@@ -62,6 +62,15 @@ class Keyring:
         """Read the folder's keyring, making it on first use and adding the site's new motes."""
         return cls._change(Path(state_dir), lambda stored: stored.including(site))
 
+    @classmethod
+    def read(cls, state_dir: Path) -> "Keyring":
+        """The keyring as it is stored, with every mote that the site has ever had."""
+        path = state_dir / FILE_NAME
+        try:
+            return cls._read(path)
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}; put the network's keys there") from None
+
     def keep(self, floor: Floor) -> None:
         def raised(stored: Keyring) -> Keyring:
             if stored.secret != self.secret:

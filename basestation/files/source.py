@@ -11,6 +11,7 @@ from typing import Any
 
 from basestation.checks import Section
 from basestation.errors import InputError
+from basestation.files.locations import locate
 from basestation.files.quantities import seconds
 from basestation.files.zones import zone_named
 
@@ -93,24 +94,11 @@ class Source:
         return list(paths)
 
     def _matching(self, folder: Path, name: str) -> list[Path]:
-        path = folder / name
-        try:
-            if path.is_dir():
-                found = [each for each in path.iterdir() if each.suffix.lower() in _TABLE_SUFFIXES]
-            elif not path.exists() and re.search(r"[*?]", path.name):
-                found = [path.parent / each for each in glob.glob(path.name, root_dir=path.parent)]
-            else:
-                return [path]
-            # Excel's lock files start with ~$.
-            found = [p for p in found if p.is_file() and not p.name.startswith((".", "~$"))]
-        except OSError as error:
-            raise InputError(f"{path}: {error.strerror}; check the path") from None
-        except ValueError:
-            return [path]  # opening it will say what is wrong
-        if not found:
-            raise InputError(f"{path}: no table is there; check the path")
-        self.folders.append(found[0].parent)
-        return sorted(found)
+        path = locate(folder, name)
+        found = tables_at(path)
+        if found != [path]:
+            self.folders.append(found[0].parent)
+        return found
 
     def _text(self, key: str, *choices: str) -> str | None:
         return self.options.text(key, choices=choices) if key in self.options else None
@@ -169,6 +157,26 @@ class SourceSummary:
     files: list[TableSummary] = field(default_factory=list)
     span_s: float | None = None  # these two are of a table of values over time
     step_s: float | None = None
+
+
+def tables_at(path: Path) -> list[Path]:
+    """The tables in a folder, the files that fit a pattern, or else the path itself."""
+    try:
+        if path.is_dir():
+            found = [each for each in path.iterdir() if each.suffix.lower() in _TABLE_SUFFIXES]
+        elif not path.exists() and re.search(r"[*?]", path.name):
+            found = [path.parent / each for each in glob.glob(path.name, root_dir=path.parent)]
+        else:
+            return [path]
+        # Excel's lock files start with ~$.
+        found = [p for p in found if p.is_file() and not p.name.startswith((".", "~$"))]
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; check the path") from None
+    except ValueError:
+        return [path]  # opening it will say what is wrong
+    if not found:
+        raise InputError(f"{path}: no table is there; check the path")
+    return sorted(found)
 
 
 def _toml(value: Any) -> str:

@@ -5,12 +5,14 @@ import logging
 import sqlite3
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from paho.mqtt.client import Client, MQTTMessage, MQTTMessageInfo, error_string
 from paho.mqtt.enums import CallbackAPIVersion
 
+from basestation.files.saving import save_json
+from basestation.keys import Keyring
 from basestation.mqtt.broker import Broker
 from basestation.mqtt.messages import BIRTH_TOPIC, Messages
 from basestation.records import NetworkStatus
@@ -26,21 +28,28 @@ class Publisher(threading.Thread):
     """Each reading goes out at least once: the place is saved after the broker's receipts."""
 
     def __init__(
-        self, broker: Broker, state_dir: Path, status: Callable[[], NetworkStatus]
+        self,
+        broker: Broker,
+        state_dir: Path,
+        status: Callable[[], NetworkStatus],
+        gateways: Iterable[str],
     ) -> None:
         super().__init__(daemon=True)
         self._broker, self._state_dir, self._status = broker, state_dir, status
-        self._messages = Messages(broker.base)
+        earlier_motes = Keyring.read(state_dir).addresses.keys() - set(gateways)
+        self._messages = Messages(broker.base, earlier_motes)
         self._closing = threading.Event()
         self._complaint = ""
         self._held: dict[str, str] = {}  # what this connection has had the broker retain
         self._path = state_dir / "mqtt.json"
+        with Store.open(state_dir) as store:
+            last = store.last_arrival()
         try:
-            self._place = int(json.loads(self._path.read_bytes())["place"])
+            # In a backup, the place may be from a moment after the database was copied.
+            self._place = min(int(json.loads(self._path.read_bytes())["place"]), last)
         except (OSError, ValueError, KeyError, TypeError):
             # On first use, history stays in the store. After damage, repeats beat a gap.
-            with Store.open(state_dir) as store:
-                self._save(0 if self._path.exists() else store.last_arrival())
+            self._save(0 if self._path.exists() else last)
 
     def close(self) -> None:
         self._closing.set()
@@ -98,7 +107,7 @@ class Publisher(threading.Thread):
     def _retain(self, client: Client, wanted: dict[str, str]) -> None:
         held, self._held = self._held, wanted
         changed = [(topic, text) for topic, text in wanted.items() if held.get(topic) != text]
-        self._send(client, changed + [(topic, "") for topic in held.keys() - wanted], retain=True)
+        self._send(client, changed, retain=True)
 
     def _send(self, client: Client, messages: list[tuple[str, str]], retain: bool) -> None:
         sent: list[MQTTMessageInfo] = [client.publish(*message, 1, retain) for message in messages]
@@ -107,9 +116,7 @@ class Publisher(threading.Thread):
                 _pump(client, 0.25)
 
     def _save(self, place: int) -> None:
-        draft = self._path.with_suffix(".draft")
-        draft.write_text(json.dumps({"format": 1, "place": place}))
-        draft.replace(self._path)
+        save_json(self._path, {"format": 1, "place": place})
         self._place = place
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from basestation.checks import Section, identifier, nearest, some
 from basestation.errors import InputError
+from basestation.files.locations import locate
 from basestation.files.text import decode, read_bytes
 from basestation.sensing.drivers import BUILT_IN, driver_of
 from basestation.site.model import Sensor, Task
@@ -155,7 +156,8 @@ def _motes(ids: list[str]) -> str:
 def _sensor(entry: Section, folder: Path, warnings: list[str]) -> Sensor:
     driver, source = entry.text("driver"), None
     if driver.endswith(".py"):
-        source = decode(read_bytes(folder / driver, 2**16), folder / driver, warnings)
+        path = locate(folder, driver)
+        source = decode(read_bytes(path, 2**16), path, warnings)
         driver = Path(driver).stem
         if not re.fullmatch(r"[A-Za-z]\w*", driver, re.ASCII) or driver in BUILT_IN:
             raise InputError(

@@ -12,6 +12,7 @@ from basestation.checks import Section, nearest, number
 from basestation.errors import InputError
 from basestation.files import quantities
 from basestation.files.documents import read_toml
+from basestation.files.locations import locate
 from basestation.site.model import VOLTAGE_ERROR_V, Battery, Board, Curve
 
 CHIPS = ("esp32", "esp32c3", "esp32s3")
@@ -98,7 +99,7 @@ def _profile(
     warnings: list[str],
 ) -> Section:
     known = built_in(kind)
-    path = folder / name if name.endswith(".toml") else known.get(name.lower())
+    path = locate(folder, name) if name.endswith(".toml") else known.get(name.lower())
     if path is None:
         raise InputError(
             f"{where}: no profile {name!r}; {nearest(name, known)} Or name a .toml file."

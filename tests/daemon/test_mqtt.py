@@ -16,9 +16,13 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
+from basestation.keys import Keyring
+from basestation.mqtt.broker import broker_at
+from basestation.mqtt.publisher import Publisher
 from tests.conftest import program
 from tests.daemon.waiting import reserved_port, wait_for
-from tests.sites import write_site
+from tests.sites import make_site, write_site
+from tests.statuses import MOTES, STUCK, network_status
 
 NAME = "+/#<b>'{{x}}é"
 
@@ -92,7 +96,8 @@ def test_readings_and_discovery_survive_a_broker_restart(live):
         }
 
     def devices():
-        return [json.loads(text) for text in broker.payloads(r"homeassistant/device/[\w-]+/config")]
+        configs = broker.payloads(r"homeassistant/device/lab__[\w-]+/config")
+        return list(map(json.loads, configs))
 
     wait_for(published)
     broker.process.terminate()
@@ -129,6 +134,32 @@ def test_readings_and_discovery_survive_a_broker_restart(live):
     daemon.terminate()
     assert daemon.wait() == 0
     wait_for(lambda: broker.payloads("lab/status")[-1] == "offline")
+
+
+def test_the_broker_is_rid_of_a_mote_that_left_while_the_daemon_was_off(live):
+    broker, site = Broker(live), make_site(live.folder, "g-a a-b")
+    Keyring.open(live.state, site)
+    address = broker_at(f"mqtts://base@127.0.0.1:{broker.port}/lab", "sesame", broker.pem)
+
+    def publish(status, until):
+        publisher = Publisher(address, live.state, lambda: status, site.gateways)
+        publisher.start()
+        wait_for(until)
+        publisher.close()
+
+    def topics_of_b():
+        return {t for t, text in dict(broker.heard[:]).items() if text and re.search("[/_]b/", t)}
+
+    publish(network_status(), until=lambda: len(topics_of_b()) == 4)
+    publish(network_status(motes=MOTES[:2], alerts=(STUCK,)), until=lambda: not topics_of_b())
+    broker.client.publish("marker", "", qos=1)
+    wait_for(lambda: broker.payloads("marker"))
+    broker.heard.clear()
+    broker.client.subscribe("#", 1)  # which has the broker send all that it retains
+    broker.client.publish("marker", "", qos=1)
+    wait_for(lambda: broker.payloads("marker"))
+    assert not topics_of_b()
+    assert json.loads(broker.payloads("lab/a/alerts")[-1])["problem"]
 
 
 @pytest.mark.parametrize(

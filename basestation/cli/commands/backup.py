@@ -4,7 +4,6 @@ from typing import Annotated
 import typer
 
 from basestation.cli import options
-from basestation.errors import InputError
 
 
 def command(
@@ -12,18 +11,13 @@ def command(
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="A new folder, which will be a state folder itself.")
     ],
+    site_path: Annotated[
+        Path | None,
+        typer.Argument(metavar="[SITE.toml]", help="By default, the one that `serve` last ran."),
+    ] = None,
 ) -> None:
-    """Copy a state folder's database and keys, even while the daemon runs."""
-    import shutil
-    import sqlite3
+    """Copy all that a new host needs, even while the daemon runs: the state and the site's files."""
+    from basestation.backup.making import make_backup
 
-    from basestation.store.database import FILE_NAME, Store
-
-    with Store.open(state, create=False) as store:
-        try:
-            out.mkdir(mode=0o700, parents=True)
-            store.backup(out / FILE_NAME)
-            for path in state.glob("*.json"):
-                shutil.copy2(path, out)
-        except (OSError, sqlite3.Error) as error:
-            raise InputError(f"{out}: {error}; name a new folder on a disk with room") from None
+    for message in make_backup(state, out, site_path):
+        options.warn(message)

@@ -32,11 +32,20 @@ def command(
     mqtt_ca: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Trust this certificate for mqtts://.")
     ] = None,
+    webhook: Annotated[
+        str | None,
+        typer.Option(
+            metavar="URL",
+            envvar="MOTEWISE_WEBHOOK",
+            help="POST each alert here, when it is raised and when it clears.",
+        ),
+    ] = None,
 ) -> None:
     """Run the base station: plan, dispatch schedules and store readings, until stopped."""
     import logging
     from contextlib import ExitStack
 
+    from basestation.backup.notes import note_served
     from basestation.daemon.service import Daemon
     from basestation.daemon.site_source import SiteSource
     from basestation.mqtt.broker import PASSWORD_VARIABLE, broker_at
@@ -46,6 +55,14 @@ def command(
     broker = broker_at(mqtt, os.environ.get(PASSWORD_VARIABLE), mqtt_ca) if mqtt else None
     with ExitStack() as stack:
         daemon = stack.enter_context(Daemon(source, state, port, policy))
+        overrides = {"lifetime": lifetime, "battery": battery, "period": period, "latency": latency}
+        note_served(state, site_path, overrides, policy)
+        if webhook:
+            from basestation.daemon.webhook import Outbox, Webhook, webhook_url
+
+            sender = Webhook(webhook_url(webhook), Outbox(state, daemon.site.name), daemon.status)
+            sender.start()
+            stack.callback(sender.close)
         if http:
             from basestation.web.server import serving
 
@@ -53,7 +70,7 @@ def command(
         if broker:
             from basestation.mqtt.publisher import Publisher
 
-            publisher = Publisher(broker, state, daemon.status)
+            publisher = Publisher(broker, state, daemon.status, daemon.site.gateways)
             publisher.start()
             stack.callback(publisher.close)
         daemon.run(options.stop_signal())
