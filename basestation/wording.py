@@ -4,6 +4,7 @@ Nothing here writes an exponent. Stored and exported data keep their SenML units
 """
 
 import math
+import re
 from collections.abc import Iterable
 
 _SYMBOLS = {"Cel": "°C", "%RH": "%", "count": "", "/": "", "m2": "m²", "m3": "m³", "m/s2": "m/s²"}
@@ -65,3 +66,10 @@ def listed(names: Iterable[str], most: int = 10) -> str:
     if len(shown) > most:
         shown[most:] = [f"{len(shown) - most:,} more"]
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def natural_order(name: str) -> list[tuple[str, int]]:
+    """A sorting key that puts `row2` before `row10`."""
+    return [
+        (text, int(digits or -1)) for text, digits in re.findall(r"([^0-9]*)([0-9]{0,18})", name)
+    ]

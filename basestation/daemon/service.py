@@ -15,9 +15,11 @@ from pathlib import Path
 
 from basestation.control.controller import Controller
 from basestation.control.driving import store_batch
+from basestation.daemon.field_watch import watch_field
 from basestation.daemon.serial_link import SerialLink
 from basestation.daemon.site_source import SiteSource
 from basestation.errors import InputError
+from basestation.estimation.live import LiveField
 from basestation.keys import Keyring
 from basestation.planning.model import Plan, Request
 from basestation.planning.planner import make_plan
@@ -38,6 +40,7 @@ class Daemon:
     ) -> None:
         self.source = source
         self.storing = True  # False while the disk refuses
+        self.field = LiveField()  # for other threads
         self._state_dir = state_dir
         self._work: queue.Queue[Callable[[], None]] = queue.Queue()
         self._links = {port: SerialLink(port, partial(self._heard, port)) for port in ports}
@@ -70,6 +73,8 @@ class Daemon:
     def run(self, stop: threading.Event) -> None:
         controller, commit_s = self.controller, 0.0
         threading.Thread(target=self._watch, args=(stop,), daemon=True).start()
+        watching = self.field, self._state_dir, lambda: self.site, stop
+        threading.Thread(target=watch_field, args=watching, daemon=True).start()
         for link in self._links.values():
             link.start()
             self._resources.callback(link.close)

@@ -12,6 +12,7 @@ from basestation.emulator.conditions import FIELD, Conditions
 from basestation.emulator.faults import Faults
 from basestation.emulator.site import build_world
 from basestation.errors import InputError
+from basestation.estimation.background import remember_site
 from basestation.flashing.bundle import Sources, make_update
 from basestation.keys import Keyring
 from basestation.planning.model import Plan, Request
@@ -75,6 +76,7 @@ class Rig:
         """Afresh, with only what the store holds."""
         self.keyring = Keyring.open(self.keyring.folder, self.site)
         self.controller = Controller(self.site, self.keyring, self.store.load_state(), self._policy)
+        remember_site(self.store, self.site)
         self.controller.offer_update(self._update)
         self._serving = True
         for gateway in self.site.gateways:
@@ -97,6 +99,7 @@ class Rig:
     def change_site(self, site: Site) -> None:
         self.controller.change_site(site, self.keyring)
         self.site = site
+        remember_site(self.store, site)
 
     def step_clock(self, step_s: float) -> None:
         if self.controller.memory.timebase:

@@ -15,10 +15,11 @@ from basestation.files.quantities import seconds
 from basestation.files.source import Source
 from basestation.selection.utilities import Additive, Distance
 from basestation.site import topology
+from basestation.site.accuracy import read_accuracy, sensor_units
 from basestation.site.coordinates import Position, Projection
 from basestation.site.equipment import read_equipment
 from basestation.site.links import read_links
-from basestation.site.model import Floors, Mote, Site
+from basestation.site.model import Accuracy, Floors, Mote, Series, Site
 from basestation.site.places import MoteRow, read_motes, read_points
 from basestation.site.profiles import load_battery, load_board
 from basestation.site.series import read_replay, read_series
@@ -80,6 +81,7 @@ class _Loader:
         self._sources: list[Source] = []
         self._problems = Problems()
         self._failures = 0
+        self._history: Series | None = None
         self._projection = Projection()
         self._times, self._battery, self._utility = times, battery, utility
         self._file = file = Section(read_toml(path, self._warnings), str(path))
@@ -110,6 +112,7 @@ class _Loader:
         revoked = self._try(lambda: file.ids("revoked", None, [])) or []
         worth = self._try(lambda: self._worth(list(known), positions))
         floors = self._try(lambda: self._floors(list(known), gateways, worth[1] if worth else []))
+        accuracy = self._try(lambda: self._accuracy(motes)) if worth and motes else None
         readings = None
         if "readings" in file:
             readings = self._try(lambda: read_replay(self._table("readings"), known, warnings))
@@ -132,6 +135,8 @@ class _Loader:
             links_measured=measured is not None,
             link_trace=measured[2] if measured else (),
             utility=worth[0],
+            history=self._history,
+            accuracy=accuracy,
             readings=readings,
             floors=floors,
             channel=channel,
@@ -223,19 +228,28 @@ class _Loader:
                 no_file(entry)
             return self._source(entry, key, section.at(key))
 
-        given = self._utility is not None
-        section = (
-            Section(self._utility, "utility")
-            if given
-            else Section(self._file.get("utility"), self._file.at("utility"))
-        )
+        def history(entry: Any) -> Series:
+            self._history = read_series(table(entry, "history"), set(ids), self._warnings)
+            return self._history
+
+        section = self._utility_section()
         return site_utility(
             section,
             ids,
             positions,
             lambda entry: read_points(table(entry, "targets"), self._projection, self._warnings),
-            lambda entry: read_series(table(entry, "history"), set(ids), self._warnings),
+            history,
         )
+
+    def _utility_section(self) -> Section:
+        if self._utility is not None:
+            return Section(self._utility, "utility")
+        return Section(self._file.get("utility"), self._file.at("utility"))
+
+    def _accuracy(self, motes: dict[str, Mote]) -> Accuracy | None:
+        if not self._has_utility() or self._utility_section().get("kind") != "accuracy":
+            return None
+        return read_accuracy(self._utility_section(), sensor_units(motes.values()))
 
     def _floors(self, ids: list[str], gateways: tuple[str, ...], targets: Targets) -> Floors:
         keys = ("utility", "mote_silence", "target_silence")

@@ -140,6 +140,15 @@ class Floors:
     target_silence_s: tuple[tuple[frozenset[str], float], ...] = ()
 
 
+@dataclass(frozen=True)
+class Accuracy:
+    """The aim of knowing one sensor's value at every mote, in every round."""
+
+    sensor: str
+    unit: str  # as in SenML
+    within: float | None = None  # the root mean square error that is enough
+
+
 @dataclass(frozen=True, eq=False)
 class Series:
     """Values over time, a column per mote."""
@@ -173,6 +182,8 @@ class Site:
     utility_given: bool = True  # False: each reading is worth 1, and motes are read evenly
     use_spare_energy: bool = True  # on motes that the utility would leave unread
     save_after_s: int = 0  # a reading goes to flash by this age; 0: once RTC memory is full
+    history: Series | None = field(default=None, repr=False)  # the utility's table
+    accuracy: Accuracy | None = field(default=None, repr=False)  # None: another kind of utility
 
     @property
     def rounds(self) -> int:

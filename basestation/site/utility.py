@@ -7,8 +7,9 @@ import numpy as np
 
 from basestation.checks import Section, some
 from basestation.errors import InputError
-from basestation.selection.utilities import Utility
+from basestation.selection.utilities import Additive, Utility
 from basestation.selection.utility_spec import KEYS, area_points, utility_from_spec
+from basestation.site import accuracy
 from basestation.site.coordinates import MAX_COORDINATE_M, Position
 from basestation.site.model import Series, Site
 
@@ -28,7 +29,12 @@ def site_utility(
 
     `points` and `series` read a table, given its entry in the site file.
     """
-    kind = section.text("kind", choices=KEYS)
+    kind = section.text("kind", choices=(*KEYS, "accuracy"))
+    if kind == "accuracy":
+        # Its aim is no sum over rounds. What is delivered is counted in readings.
+        if "history" in Section(section.values, section.where, accuracy.KEYS):
+            series(section.get("history"))
+        return Additive(dict.fromkeys(ids, 1.0)), []
     spec = dict(
         Section(
             section.values, section.where, ("kind", *KEYS[kind], *_CONVENIENCES.get(kind, ()))

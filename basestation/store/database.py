@@ -1,5 +1,6 @@
 """SQLite, with numbered migrations. One `Store` belongs to one thread."""
 
+import bisect
 import json
 import math
 import sqlite3
@@ -14,6 +15,11 @@ from basestation.store import schema
 FILE_NAME = "motewise.db"
 _SPAN_ROUNDS = 256
 _READING = ", ".join(Reading._fields)
+_VALUES = (
+    "SELECT time_s, round, value FROM readings"
+    " WHERE mote = ? AND sensor = ? AND place = 0 AND fault IS NULL"
+)
+Value = tuple[float, int, float]  # time, round and value
 
 
 class Store:
@@ -80,6 +86,10 @@ class Store:
 
     def load_state(self) -> dict[str, str]:
         return dict(self._db.execute("SELECT key, value FROM state"))
+
+    def state_of(self, key: str) -> str | None:
+        row = self._db.execute("SELECT value FROM state WHERE key = ?", (key,)).fetchone()
+        return str(row[0]) if row else None
 
     def backup(self, path: Path) -> None:
         with closing(sqlite3.connect(path)) as copy:
@@ -156,6 +166,43 @@ class Store:
                 found.append(row)
                 from_s = row[0] + step_s
         return found
+
+    def values(self, mote: str, sensor: str, since_s: float, until_s: float) -> list[Value]:
+        """Both ends included. Of a burst, these and the next two give only the first sample."""
+        query = f"{_VALUES} AND time_s BETWEEN ? AND ? ORDER BY time_s"
+        return self._db.execute(query, (mote, sensor, since_s, until_s)).fetchall()
+
+    def values_before(self, mote: str, sensor: str, time_s: float, count: int) -> list[Value]:
+        query = f"{_VALUES} AND time_s < ? ORDER BY time_s DESC LIMIT ?"
+        return self._db.execute(query, (mote, sensor, time_s, count)).fetchall()[::-1]
+
+    def values_after(self, mote: str, sensor: str, time_s: float, count: int) -> list[Value]:
+        query = f"{_VALUES} AND time_s > ? ORDER BY time_s LIMIT ?"
+        return self._db.execute(query, (mote, sensor, time_s, count)).fetchall()
+
+    def rounds_between(self, since_s: float = -math.inf, until_s: float = math.inf) -> range:
+        """The numbers of the rounds that start from `since_s`, and before `until_s`."""
+        query = "SELECT (SELECT min(round) FROM rounds), (SELECT max(round) FROM rounds)"
+        first, last = self._db.execute(query).fetchone()
+        numbers = range(0) if first is None else range(first, last + 1)
+
+        def start_s(number: int) -> float:
+            query = "SELECT time_s FROM rounds WHERE round >= ? ORDER BY round LIMIT 1"
+            return float(self._db.execute(query, (number,)).fetchone()[0])
+
+        start, stop = (bisect.bisect_left(numbers, end, key=start_s) for end in (since_s, until_s))
+        return numbers[start:stop]
+
+    def round_times(self, numbers: Sequence[int]) -> list[tuple[int, float]]:
+        """Of those of these rounds that are stored."""
+        query = "SELECT round, time_s FROM rounds WHERE round IN (SELECT value FROM json_each(?))"
+        return self._db.execute(f"{query} ORDER BY round", (json.dumps([*numbers]),)).fetchall()
+
+    def time_span(self, first: int, last: int) -> tuple[float, float]:
+        """The earliest and latest starts of these rounds."""
+        query = "SELECT min(time_s), max(time_s) FROM rounds WHERE round BETWEEN ? AND ?"
+        since_s, until_s = self._db.execute(query, (first, last)).fetchone()
+        return (0.0, 0.0) if since_s is None else (since_s, until_s)
 
     def utility(self, points: int) -> list[RoundResult]:
         """Planned and delivered utility, summed over up to `points` spans of rounds."""

@@ -12,7 +12,7 @@ from fastapi.responses import JSONResponse
 
 from basestation.daemon.service import Daemon
 from basestation.errors import InputError
-from basestation.web import api, dashboard, metrics
+from basestation.web import api, dashboard, estimates, metrics
 from basestation.web.guard import Guard
 
 _WORKERS = 4  # requests worked on at once, which bounds the memory; the others wait their turn
@@ -29,7 +29,7 @@ def build_app(daemon: Daemon, state_dir: Path, token: str, on_loopback: bool) ->
     app.exception_handler(TimeoutError)(_busy)
     app.exception_handler(OSError)(_disk_failed)
     app.exception_handler(sqlite3.OperationalError)(_disk_failed)
-    for part in (api, metrics, dashboard):
+    for part in (api, estimates, metrics, dashboard):
         app.include_router(part.router(daemon, state_dir))
     dashboard.mount_files(app)
     return app

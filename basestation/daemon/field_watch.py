@@ -1,0 +1,38 @@
+"""Keeps the estimator up to date, on a thread of its own beside the daemon's loop."""
+
+import logging
+import sqlite3
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from basestation.errors import InputError
+from basestation.estimation.background import remember_site
+from basestation.estimation.live import LiveField
+from basestation.site.model import Site
+from basestation.store import Store
+
+log = logging.getLogger(__name__)
+_LEAST_REST_S = 2.0
+_REST_PER_WORK = 20  # so that it takes at most a twentieth of a core
+
+
+def watch_field(
+    field: LiveField, state_dir: Path, site_now: Callable[[], Site], stop: threading.Event
+) -> None:
+    known, complaint = None, ""
+    while True:
+        began_s = time.thread_time()
+        try:
+            with Store.open(state_dir, create=False) as store:
+                if (site := site_now()) is not known:
+                    remember_site(store, site)
+                    field.forget()
+                    known = site
+        except (InputError, sqlite3.Error) as error:
+            if complaint != str(error):
+                complaint = str(error)
+                log.warning("no estimates for now: %s", complaint)
+        if stop.wait(max(_LEAST_REST_S, _REST_PER_WORK * (time.thread_time() - began_s))):
+            return

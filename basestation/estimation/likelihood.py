@@ -1,0 +1,196 @@
+"""Finds the model under which small blocks of readings are most likely.
+
+The exact likelihood takes a pass of the Kalman filter over all readings. Blocks of a few
+neighbours at a few times hold most of what it knows, and can be worked out all at once, with the
+gradient. Each part's shared covariance is a positive mix of given *patterns*, scaled by a gain for
+each mote. Weak priors hold motes near one another, and settle what the readings cannot.
+
+Here time is counted in typical intervals between readings, and values in typical changes over
+one. A part's size is the variance of its change over one interval.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from basestation.estimation.model import PARTS, FieldModel, Floats, mode_covariances
+
+_ITERATIONS = 40
+_LEAST_RATIO = 2.0  # of the slow time to the fast; the modes cannot be told apart as it nears 1
+_LEAST_NOISE = 1e-4
+_REACH = 12.0  # how far a logarithm may move from its first guess
+_STEP = 1e-5
+
+
+class Blocks(NamedTuple):
+    """A row per block, and a column per reading."""
+
+    times: Floats
+    motes: NDArray[np.intp]
+    values: Floats
+    present: NDArray[np.bool_]  # False where a short block is padded
+    folds: NDArray[np.intp]  # by block: which set of patterns it is judged with
+    weight: float  # below 1 if the blocks hold readings more than once
+
+
+class Parameters(NamedTuple):
+    """All are logarithms."""
+
+    times: Floats  # the fast time, and the excess of the ratio of slow to fast
+    noise: Floats
+    mix: Floats  # by part and pattern
+    own: Floats  # by part
+    mote_gain: Floats  # by mote: on the variance of all that it shares
+    mote_own: Floats  # by mote: on all of its own variance
+    mote_part: Floats  # by part and mote: on its own variance
+
+    def flat(self) -> Floats:
+        return np.concatenate([each.ravel() for each in self])
+
+    def like(self, flat: Floats) -> "Parameters":
+        pieces = np.split(flat, np.cumsum([each.size for each in self])[:-1])
+        return Parameters(*(p.reshape(each.shape) for p, each in zip(pieces, self, strict=True)))
+
+    def gains(self) -> Floats:
+        return np.exp((self.mote_gain[:, None] + self.mote_gain) / 2)
+
+    def own_sizes(self) -> Floats:
+        return np.exp(self.own[:, None] + self.mote_own + self.mote_part)
+
+
+_PRIOR_SIGMAS = (1.5, 2.0, 2.0, 2.0, 0.4, 1.0, 0.7)  # in the order of `Parameters`
+
+
+def most_likely(blocks: Blocks, patterns: Floats) -> Parameters:
+    """`patterns` is by fold, pattern, mote and mote."""
+    from scipy.optimize import minimize
+
+    _, count, motes, _ = patterns.shape
+    guess = Parameters(
+        times=np.log([3.0, 20.0]),
+        noise=np.log([0.01]),
+        mix=np.full((PARTS, count), np.log(0.15 / count)),
+        own=np.full(PARTS, np.log(0.15)),
+        mote_gain=np.zeros(motes),
+        mote_own=np.zeros(motes),
+        mote_part=np.zeros((PARTS, motes)),
+    )
+    sizes = [each.size for each in guess]
+    centre, sigmas = guess.flat(), np.repeat(_PRIOR_SIGMAS, sizes)
+    # What all motes share is pinned far more sharply; the search needs steps of like effect.
+    steps = np.repeat([0.3, 0.5, 0.6, 0.3, 1, 1, 1.5], sizes)
+    surprise = Surprise(blocks, patterns)
+
+    def objective(moves: Floats) -> tuple[float, Floats]:
+        value, gradient = surprise(guess.like(centre + steps * moves))
+        strain = steps * moves / sigmas
+        return value + strain @ strain / 2, steps * (gradient.flat() + strain / sigmas)
+
+    found = minimize(
+        objective,
+        np.zeros(len(centre)),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=[(-_REACH / step, _REACH / step) for step in steps],
+        options={"maxiter": _ITERATIONS, "ftol": 1e-5, "maxcor": 30},
+    )
+    return guess.like(centre + steps * found.x)
+
+
+def model_of(
+    found: Parameters, patterns: Floats, interval_s: float, change: float, usual: Floats
+) -> FieldModel:
+    """Back in seconds and the sensor's unit. `patterns` is by pattern, mote and mote."""
+    fast, slow = _times(found.times)
+    variances = change**2 * _mode_weights(found.times).sum(axis=1)
+    return FieldModel(
+        fast_s=fast * interval_s,
+        slow_s=slow * interval_s,
+        shared=np.einsum("k,kp,pij->kij", variances, np.exp(found.mix), patterns) * found.gains(),
+        own=variances[:, None] * found.own_sizes(),
+        noise=change**2 * (float(np.exp(found.noise[0])) + _LEAST_NOISE),
+        usual=usual,
+    )
+
+
+class Surprise:
+    """The blocks' negative log likelihood, and its gradient."""
+
+    def __init__(self, blocks: Blocks, patterns: Floats) -> None:
+        self._blocks, self._patterns = blocks, patterns
+        size = patterns.shape[-1]
+        rows = blocks.folds[:, None] * size + blocks.motes
+        self._pairs = rows[:, :, None] * size + blocks.motes[:, None, :]
+        self._lags = np.abs(blocks.times[:, :, None] - blocks.times[:, None, :])
+        self._both = blocks.present[:, :, None] & blocks.present[:, None, :]
+
+    def __call__(self, at: Parameters) -> tuple[float, Parameters]:
+        blocks, patterns = self._blocks, self._patterns
+        mix, own, gains = np.exp(at.mix), at.own_sizes(), at.gains()
+        shared = np.einsum("kp,fpij->kfij", mix, patterns) * gains
+        parts = shared + (own[:, :, None] * np.eye(len(gains)))[:, None]
+        weights, times = _mode_weights(at.times), _times(at.times)
+        by_mode = np.tensordot(weights.T, parts, 1).reshape(2, -1)
+        decays = [np.exp(np.maximum(self._lags / -time, -50)) * self._both for time in times]
+        terms = [each[self._pairs] * decay for each, decay in zip(by_mode, decays, strict=True)]
+        noise = np.exp(at.noise)
+        value, slope = _gaussian(terms[0] + terms[1], noise + _LEAST_NOISE, blocks)
+
+        pairs = self._pairs.ravel()
+        of_modes = np.reshape(
+            [np.bincount(pairs, (slope * decay).ravel(), by_mode.shape[1]) for decay in decays],
+            (2, *parts.shape[1:]),
+        )
+        of_parts = np.tensordot(weights, of_modes, 1)
+        of_own = np.einsum("kfii->ki", of_parts) * own
+        of_weights = np.einsum("kfij,mfij->km", parts, of_modes)
+        lagged = slope * self._lags
+        of_times = np.array([np.vdot(lagged, term) for term in terms]) / times**2
+        nudged = at.times + _STEP * np.eye(2)
+        gradient = Parameters(
+            times=np.array(
+                [
+                    np.vdot(of_weights, _mode_weights(each) - weights)
+                    + of_times @ (_times(each) - times)
+                    for each in nudged
+                ]
+            )
+            / _STEP,
+            noise=noise * np.einsum("bii,bi->", slope, blocks.present),
+            mix=mix * np.einsum("kfij,fpij->kp", of_parts * gains, patterns),
+            own=of_own.sum(axis=1),
+            mote_gain=np.einsum("kfij,kfij->i", of_parts, shared),
+            mote_own=of_own.sum(axis=0),
+            mote_part=of_own,
+        )
+        return value, gradient
+
+
+def _gaussian(covariances: Floats, noise: Floats, blocks: Blocks) -> tuple[float, Floats]:
+    """The negative log density, and its slope in each entry of each block's covariance."""
+    from scipy.linalg.lapack import dtrtri
+
+    diagonal = np.arange(covariances.shape[1])
+    covariances[:, diagonal, diagonal] *= 1 + 1e-10
+    covariances[:, diagonal, diagonal] += np.where(blocks.present, noise, 1)
+    roots = np.linalg.cholesky(covariances)
+    whitening = np.array([dtrtri(root, lower=True)[0] for root in roots])
+    white = whitening @ blocks.values[:, :, None]
+    back = whitening.transpose(0, 2, 1)
+    pull = back @ white
+    value = np.log(roots[:, diagonal, diagonal]).sum() + np.vdot(white, white) / 2
+    slope = back @ whitening - pull * pull.transpose(0, 2, 1)
+    return blocks.weight * float(value), blocks.weight / 2 * slope
+
+
+def _times(logs: Floats) -> Floats:
+    fast, excess = np.exp(logs)
+    return np.array([fast, fast * (_LEAST_RATIO + excess)])
+
+
+def _mode_weights(logs: Floats) -> Floats:
+    """By part and mode: the covariance at no lag, of a part whose size is 1."""
+    times = _times(logs)
+    weights = mode_covariances(*times).sum(axis=2)
+    return np.asarray(weights / (2 * weights @ -np.expm1(-1 / times))[:, None])
