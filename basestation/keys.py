@@ -12,6 +12,7 @@ import tempfile
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
+from typing import ClassVar
 
 from filelock import FileLock
 
@@ -22,26 +23,22 @@ from protocol.frames import ANYONE
 FORMAT = 1
 FILE_NAME = "keys.json"
 _SECRET_BYTES = 32
-_KEEP_EVERY_S = 3600
 
 
 @dataclass(frozen=True)
 class Floor:
     """All 0 for keys that have never been used."""
 
-    network_s: int = 0  # this and the next: one moment on both clocks, at most an hour ago
+    KEPT_EVERY_S: ClassVar = 3600
+
+    network_s: int = (
+        0  # this and the next: one moment, in network time and UTC, at most an hour ago
+    )
     host_s: int = 0
     session: int = 0  # the base station's latest
 
-    def likely_s(self, host_s: float) -> float:
-        """Network time now, if it has kept running. By a stale clock, the latest it could be."""
-        if not self.host_s:
-            return 0.0
-        passed_s = host_s - self.host_s
-        return self.network_s + (passed_s if passed_s >= 0 else _KEEP_EVERY_S)
-
     def is_beyond(self, kept: "Floor") -> bool:
-        return self.session > kept.session or self.network_s >= kept.network_s + _KEEP_EVERY_S
+        return self.session > kept.session or self.network_s >= kept.network_s + self.KEPT_EVERY_S
 
 
 # The first release kept no floor. No network of its can have run since before 2024.

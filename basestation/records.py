@@ -1,7 +1,7 @@
 """What the controller hands to the store and to displays. Times are Unix seconds."""
 
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 
 class Reading(NamedTuple):
@@ -48,6 +48,22 @@ class Event(NamedTuple):
     text: str
 
 
+class Correction(NamedTuple):
+    """Every stamp from `from_s` on was made by a wrong clock, and is to move by `by_s`."""
+
+    from_s: float
+    by_s: int
+
+    def applied(self, rows: "list[Stamped]") -> "list[Stamped]":
+        return [
+            row._replace(time_s=row.time_s + self.by_s) if row.time_s >= self.from_s else row
+            for row in rows
+        ]
+
+
+Stamped = TypeVar("Stamped", Reading, EnergySample, RoundResult, Event)
+
+
 @dataclass
 class Batch:
     """Stored in one transaction. Motes hear of their readings' arrival only after it commits."""
@@ -56,6 +72,7 @@ class Batch:
     energy: list[EnergySample] = field(default_factory=list)
     rounds: list[RoundResult] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
+    corrections: list[Correction] = field(default_factory=list)  # of what was stored before
     # The controller's own memory: JSON texts by key, each replacing the stored one.
     state: dict[str, str] = field(default_factory=dict)
 
@@ -100,7 +117,9 @@ class LinkStatus:
 MoteState = Literal["gateway", "waiting", "active", "resting", "late", "lost", "revoked"]
 """`waiting` has never joined. `resting` is healthy, and has no part in this round."""
 
-Delivery = Literal["none", "pending", "applied", "expired", "rolled back", "superseded"]
+Phase = Literal["waiting", "forming", "running", "finished"]
+
+Delivery = Literal["none", "pending", "applied", "expired", "rolled back", "superseded", "halted"]
 
 
 @dataclass(frozen=True)
@@ -128,13 +147,13 @@ class MoteStatus:
     free_bytes: int | None = None
     label: str = ""  # from the table of motes; may be empty
     check_in_parent: str | None = None
-    version: str | None = None  # of the code that it runs; "flashed" if it has taken no update
+    version: str | None = None  # of its code, such as "flashed 2027-03-01 14:30"
     update_progress: float | None = None  # from 0 to 1, while an update is pending
 
 
 @dataclass(frozen=True)
 class NetworkStatus:
-    phase: Literal["waiting", "forming", "running", "finished"]
+    phase: Phase
     time_s: float | None  # None until a gateway has answered
     round: int
     rounds: int

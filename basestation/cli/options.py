@@ -17,7 +17,7 @@ from basestation.errors import InputError
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from basestation.control.memory import Memory
+    from basestation.control.controller import Controller
     from basestation.site.model import Mote, Site
 
 SitePath = Annotated[Path, typer.Argument(metavar="SITE.toml", help="The site file.")]
@@ -110,14 +110,14 @@ def chosen_mote(site: "Site", mote_id: str) -> "Mote":
     return site.motes[identifier(mote_id, "--mote", site.motes)]
 
 
-def recall(site: "Site", state: Path) -> "Memory":
-    """What the controller last stored in a state folder."""
-    from basestation.control.memory import Memory
+def recall(site: "Site", state: Path) -> "Controller":
+    """A controller that is not run, to look at what was last stored in a state folder."""
+    from basestation.control.controller import Controller
     from basestation.keys import Keyring
     from basestation.store import Store
 
     with Store.open(state, create=False) as store:
-        return Memory(site, Keyring.open(state, site), store.load_state())
+        return Controller(site, Keyring.open(state, site), store.load_state())
 
 
 def console() -> "Console":

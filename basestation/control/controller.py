@@ -1,148 +1,141 @@
-"""The controller: bytes and time go in; bytes, batches and planning requests come out."""
+"""The controller: bytes and time go in; bytes, batches and planning requests come out.
 
-import json
-import math
+It has no I/O, and little logic of its own. It makes the parts, gives each the owners of state that
+it needs, and calls them in turn. A fault in one part is reported as an event, and collection goes on.
+"""
 
+import traceback
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+
+from basestation.control import trouble
+from basestation.control.cut_off import CutOff
 from basestation.control.downlink import Downlink
+from basestation.control.fast_check_ins import FastCheckIns
+from basestation.control.forecast import Forecast
+from basestation.control.gateways import Gateways
+from basestation.control.health import HealthBook
+from basestation.control.instructing import Instructor
 from basestation.control.intake import Intake
-from basestation.control.memory import Memory
-from basestation.control.pacing import Pacer
-from basestation.control.port import Port
-from basestation.control.replanning import Replanner, site_digest
-from basestation.control.status import network_status
-from basestation.control.timebase import Timebase
-from basestation.keys import Floor, Keyring
+from basestation.control.journal import Journal
+from basestation.control.pacing import LOST_AFTER_CHECK_INS, Pacer, Step
+from basestation.control.readings import RecordBook
+from basestation.control.replanning import Replanner
+from basestation.control.rollout import Rollout
+from basestation.control.schedules import ScheduleWriter
+from basestation.control.state.stored import State
+from basestation.control.status import StatusView
+from basestation.control.storing import Database, Storing
+from basestation.control.timekeeping import Timekeeper
+from basestation.keys import Keyring
 from basestation.planning.model import Plan, Request
-from basestation.records import Batch, NetworkStatus, RoundResult
+from basestation.records import Alert, AlertKind, Batch, NetworkStatus
 from basestation.site.model import Site
 from basestation.update import Update
-from protocol import host
 from protocol.errors import Refused
-from protocol.packets import end_of_packets
-from protocol.sealing import Signer
+from protocol.timing import CHECK_IN_AHEAD_S
 
-FORMING_S = 141  # from a gateway's first answer to round 0: seven musters, 20 s apart
-_LINE_DELAY_S = 0.003  # for a short line to cross the serial link
-_ALIGN_S = 0.05  # a second gateway is set again when it is this far from the first
-_BEHIND_S = 60  # a gateway this far behind what the keys have seen is set forward
-_MOST_ROUNDS_AT_ONCE = 5000
+_WATCH_EVERY_S = 300  # for trouble in readings; all else is looked at after each check-in
 
 
 class Controller:
-    """`now_s` is always the driver's clock, in Unix seconds. `state` is what the store holds."""
+    """`now_s` is always a steady clock of the driver's, in seconds. `rows` is the stored state.
+
+    Until `tell_time` is called, that clock is also taken for Unix time.
+    """
 
     def __init__(
-        self, site: Site, keyring: Keyring, state: dict[str, str], policy: str = "plan"
+        self, site: Site, keyring: Keyring, rows: Mapping[str, str], policy: str = "plan"
     ) -> None:
-        self.memory = memory = Memory(site, keyring, state)
-        self.intake = Intake(memory)
-        self.downlink = Downlink(memory)
-        self._replanner = Replanner(memory, policy)
-        self._pacer = Pacer(memory, self.downlink)
-        self._fingerprint = Signer(keyring.network_key).fingerprint()
-        self._ports: dict[str, Port] = {}
+        self.state = state = State(rows)
+        ledgers, rounds, plans, links = state.ledgers, state.rounds, state.plans, state.links
+        state.check_ins.begin(site.check_in_s)
+        self._journal = journal = Journal(state.utc)
+        self._time = Timekeeper(state.clock, state.utc, keyring.floor, journal)
+        self._pacer = Pacer()
+        self._forecast = forecast = Forecast(rounds, plans, ledgers)
+        self._rollout = Rollout(ledgers)
+        records = RecordBook(
+            ledgers, state.channels, rounds, links, journal, self._time.note_record
+        )
+        health = HealthBook(ledgers, rounds, links, forecast, journal)
+        self.intake = Intake(ledgers, records, health, journal)
+        self._storing = Storing(state, journal, records, self._time)
+        self.gateways = Gateways(self._time, state.clock, rounds, state.check_ins, ledgers, journal)
+        self._replanner = Replanner(policy, plans, rounds, links, ledgers, forecast, journal)
+        self._schedules = ScheduleWriter(rounds, state.channels, ledgers)
+        self._fast = FastCheckIns(state.check_ins, rounds, plans, links, ledgers)
+        self._instructor = Instructor(ledgers, links, CutOff(rounds, plans, forecast), journal)
+        self._downlink = Downlink(ledgers, state.sessions, self._rollout)
+        self._watch = trouble.MoteWatch(
+            ledgers, rounds, plans, forecast, self._rollout, state.alerts
+        )
         self._now_s = 0.0
-        self._started = False
-        self._kept_floor = Floor()
+        self._watch_s = 0.0  # in network time
         self._request: Request | None = None
-        self._storing: tuple[Batch, list[tuple[str, int, int]]] | None = None
-        self.complaints: list[str] = []  # for the driver to log and clear
+        self._faults: set[str] = set()  # that have been reported
+        self.change_site(site, keyring)
 
-    def connected(self, port: str, now_s: float) -> None:
-        self._ports[port] = Port(now_s)
+    def commit(self, database: Database, closing: bool = False) -> Batch | None:
+        """Store what has been gathered. If that raises, nothing of it is acknowledged."""
+        return self._storing.commit(database, self.site, self.keyring, closing)
 
-    def disconnected(self, port: str, now_s: float) -> None:
-        gone = self._ports.pop(port, None)
-        if gone and gone.gateway:
-            self.memory.event(
-                self.memory.time.now_s(now_s), "gateway", gone.gateway, "is unplugged"
-            )
+    def change_site(self, site: Site, keyring: Keyring) -> None:
+        self.site, self.keyring = site, keyring
+        self._use_site()
+        self._pacer.review_again()
+
+    def offer_update(self, update: Update | None) -> None:
+        self._rollout.update = update
+
+    def tell_time(self, now_s: float, unix_s: float, vouched: bool) -> None:
+        """The host's own clock. `vouched`: is it synchronised, or kept by a battery?"""
+        self._now_s = now_s
+        self._time.tell(now_s, unix_s, vouched)
 
     def receive(self, port: str, data: bytes, now_s: float) -> None:
-        link = self._ports[port]
-        for message in link.decoder.feed(data):
-            try:
-                if message[0] == host.STATUS:
-                    self._status(port, host.Status.from_bytes(message), now_s)
-                elif message[0] == host.DELIVERY and link.gateway:
-                    time_ms, packets = host.unpack_delivery(message)
-                    for packet in packets:
-                        self.intake.take(packet, link.gateway, time_ms / 1000)
-            except Refused:
-                self.intake.refused += 1
+        was_running = self.state.clock.running
+        for packet, gateway, arrived_s in self.gateways.receive(port, data, now_s):
+            self._storing.note_activity()
+            with self._guarded("a packet", self.intake.sender(packet)):
+                self.intake.take(packet, gateway, arrived_s)
+        if self.state.clock.running and not was_running:
+            self._downlink.propose_session(self.keyring, self._time.now_s(now_s))
+            self._storing.note_activity()
+        if self.gateways.take_restarted():
+            self._pacer.start_again()
 
     def advance(self, now_s: float) -> None:
-        self._now_s = now_s
-        if not self._answering():
+        self._now_s, state = now_s, self.state
+        found = [*self.gateways.alerts(state.alerts, now_s), *self._time.alerts()]
+        self._set_alerts(("gateway_silent", "host_clock"), found)
+        if not self.gateways.answering(now_s):
             return
-        network_s = self.memory.time.reached_s(now_s)
+        network_s = state.clock.reached_s(now_s)
+        while step := self._pacer.take_step(state.check_ins.announced(), network_s):
+            self._storing.note_activity()
+            if step is Step.REVIEW:
+                with self._guarded("reviewing the plan"):
+                    self._review(network_s)
+            elif step is Step.POST:
+                self._post(network_s)
+            else:
+                self._watch_s = 0
         self._book_rounds(network_s)
-        if network_s < self._pacer.deadline_s:
-            return
-        first_round = self._pacer.review(network_s)
-        if first_round is not None:
-            self._request = (
-                self._replanner.review(first_round, self.downlink.update_bytes()) or self._request
-            )
-        elif calendar := self._pacer.post(network_s):
-            by_gateway = self.downlink.packets(network_s, self._pacer.check_in_s)
-            for link in self._answering():
-                link.queue(host.SET_CALENDAR, calendar.to_bytes(), now_s)
-                joined = b"".join(by_gateway[link.gateway or ""])
-                while size := end_of_packets(joined, 0, min(len(joined), host.POST_ROOM)):
-                    link.queue(host.POST, joined[:size], now_s)
-                    joined = joined[size:]
+        if network_s >= self._watch_s and self._storing.is_active():
+            self._watch_s = network_s + _WATCH_EVERY_S
+            with self._guarded("looking for trouble"):
+                self._look_for_trouble(network_s)
 
     @property
     def deadline_s(self) -> float:
         """Call `advance` by then."""
-        deadline_s = min((link.deadline_s for link in self._ports.values()), default=math.inf)
-        timebase, due_s = self.memory.timebase, self._pacer.deadline_s
-        if timebase and self._answering() and (timebase.rate == 1 or due_s <= timebase.network_s):
-            return min(deadline_s, timebase.host_time_s(due_s) + 1e-4)
+        clock, due_s = self.state.clock, self._pacer.deadline_s
+        deadline_s = self.gateways.deadline_s(self._now_s)
+        if self.gateways.answering(self._now_s) and (clock.rate == 1 or due_s <= clock.network_s):
+            return min(deadline_s, clock.steady_at(due_s) + 1e-4)
         return deadline_s
-
-    def take_output(self) -> list[tuple[str, bytes]]:
-        timebase, now_s = self.memory.timebase, self._now_s
-        time_ms = round(1000 * (timebase.now_s(now_s) + _LINE_DELAY_S)) if timebase else 0
-        return [
-            (port, data)
-            for port, link in self._ports.items()
-            if (data := link.output(now_s, time_ms))
-        ]
-
-    def take_batch(self) -> Batch | None:
-        """What to store. Call `committed` or `not_committed` before taking another."""
-        batch = self.memory.take_batch()
-        if batch is None and self.intake.uncommitted:
-            batch = Batch()
-        if batch is not None:
-            self._storing, self.intake.uncommitted = (batch, self.intake.uncommitted), []
-        return batch
-
-    def floor_to_keep(self) -> Floor | None:
-        """What to store with the keys before calling `committed`, if it has moved far enough."""
-        memory = self.memory
-        floor = Floor(
-            int(memory.time.network_s), int(memory.time.host_s), memory.progress.mail_session
-        )
-        return floor if floor.is_beyond(self._kept_floor) else None
-
-    def committed(self) -> None:
-        assert self._storing
-        self._kept_floor = self.floor_to_keep() or self._kept_floor
-        (batch, spans), self._storing = self._storing, None
-        for mote, after_key, last_key in spans:
-            self.memory.ledgers[mote].store(after_key, last_key)
-        if "progress" in batch.state:
-            self.downlink.session_stored(json.loads(batch.state["progress"])["mail_session"])
-
-    def not_committed(self) -> None:
-        """The readings are dropped unacknowledged, so their motes will send them again."""
-        assert self._storing
-        (batch, _), self._storing = self._storing, None
-        self.memory.changed |= batch.state.keys()
-        self.memory.batch.rounds[:0] = batch.rounds
 
     def take_request(self) -> Request | None:
         """A plan to make, off the serial loop. Answer with `planned` or `planning_failed`."""
@@ -150,109 +143,122 @@ class Controller:
         return request
 
     def planned(self, plan: Plan, now_s: float) -> None:
-        network_s = self.memory.time.now_s(now_s)
-        if self._replanner.consider(plan, network_s):
-            self.downlink.stale = True
-            self.downlink.write_schedules(network_s)
+        network_s = self._time.now_s(now_s)
+        with self._guarded("adopting a plan"):
+            self._replanner.consider(plan, network_s)
+        self._write_schedules(network_s)
+        self._set_alerts(("no_plan",), self._replanner.alerts())
+        self._storing.note_activity()
 
     def planning_failed(self, message: str, now_s: float) -> None:
-        self._replanner.failed()
-        self.memory.event(self.memory.time.now_s(now_s), "warning", None, f"no plan: {message}")
+        self._replanner.failed(message, self._time.now_s(now_s))
+        self._set_alerts(("no_plan",), self._replanner.alerts())
 
-    def change_site(self, site: Site, keyring: Keyring) -> None:
-        """Raises InputError, and changes nothing, if the running network cannot follow."""
-        self.memory.check(site)
-        self.memory.site, self.memory.keyring = site, keyring
-        self.intake.learn_addresses()
-        self._replanner.digest = site_digest(site)
-        self._pacer.review_again()
-
-    def offer_update(self, update: Update | None) -> None:
-        self.downlink.rollout.update = update
+    def report_alerts(self, kind: AlertKind, alerts: Iterable[Alert], now_s: float) -> None:
+        """All the trouble of a kind that is looked for outside the controller."""
+        self._now_s = now_s
+        self._set_alerts((kind,), alerts)
 
     def status(self) -> NetworkStatus:
-        links = self._answering()
-        refused = self.intake.refused + sum(link.refused + link.decoder.damaged for link in links)
-        return network_status(
-            self.memory, self.downlink, self._now_s, {link.gateway for link in links}, refused
+        """Before any gateway has answered, it is as of when the state was stored."""
+        state, answering = self.state, self.gateways.answering(self._now_s)
+        network_s = state.clock.now_s(self._now_s) if state.rounds.epochs else None
+        view = StatusView(
+            self._numbered, state, self._forecast, self._rollout, self.keyring.addresses, network_s
         )
+        refused = self.intake.refused + self.gateways.refused(self._now_s)
+        return view.network({port.gateway for port in answering}, refused)
 
-    def _answering(self) -> list[Port]:
-        return [
-            link for link in self._ports.values() if link.has_time and not link.silent(self._now_s)
-        ]
+    def downlink_packets(self, check_in_s: int, network_s: float) -> dict[str, list[bytes]]:
+        """By gateway, for that check-in."""
+        site, tree = self._in_force(), self.state.plans.check_in_parents
+        instructions = {}
+        self._storing.note_activity()
+        with self._guarded("instructing the motes"):
+            addresses = self.keyring.addresses
+            instructions = self._instructor.instructions(
+                site, tree, addresses, check_in_s, network_s
+            )
+        return self._downlink.packets(site, self.keyring, tree, instructions, network_s)
 
-    def _status(self, port: str, status: host.Status, now_s: float) -> None:
-        memory, link = self.memory, self._ports[port]
-        addresses = memory.keyring.addresses
-        gateway = next((g for g in memory.site.gateways if addresses[g] == status.address), None)
-        link.answered(status.number, now_s)
-        if gateway is None or status.network != self._fingerprint:
-            if not link.complained:
-                self.complaints.append(
-                    f"{port}: this gateway is not of this site and state folder; flash it again"
-                )
-            link.complained, link.gateway, link.has_time = True, None, False
-            return
-        time_s = status.time_ms / 1000 + _LINE_DELAY_S
-        if memory.timebase is None:
-            memory.timebase = self._begin(time_s if status.time_ms else None, now_s)
-        if not self._started:
-            self._started = True
-            floor = memory.keyring.floor
-            if memory.time.now_s(now_s) < floor.network_s - _BEHIND_S:  # a restored database
-                memory.time.skip_to(floor.likely_s(now_s), now_s)
-            self.downlink.propose_session(max(time_s, memory.time.now_s(now_s)))
-        if link.gateway is None:
-            memory.event(memory.time.now_s(now_s), "gateway", gateway, "is connected")
-        link.gateway, link.refused = gateway, status.refused
-        memory.progress.gateway_macs[gateway] = status.mac.hex()
-        leader = next((other for other in self._answering()), link)
-        apart_s = abs(time_s - memory.time.now_s(now_s))
-        astray = (
-            link is not leader and not status.number and apart_s > _ALIGN_S * memory.time.rate**2
-        )
-        behind = time_s < memory.keyring.floor.network_s - _BEHIND_S
-        if not status.time_ms or astray or behind:
-            link.has_time = False
-            link.restart()
-            link.queue(host.SET_TIME, b"", now_s)
-            if link is leader:
-                memory.time.interrupt()
-            return
-        if link is leader:
-            memory.time.observe(time_s, now_s)
-        if not link.has_time:
-            link.has_time = True
-            link.queue(host.SET_CALENDAR, self._pacer.calendar().to_bytes(), now_s)
-            self._pacer.post_again()
+    def _use_site(self) -> None:
+        """The lifetime ends at a round's number, which depends on every period that there has been."""
+        rounds, site = self.state.rounds, self.site
+        if rounds.epochs and not rounds.fit(site):  # not until the next review
+            latest = rounds.latest
+            site = replace(site, period_s=latest.period_s, check_in_s=latest.check_in_s)
+        self._numbered = rounds.numbered(site)
+        self.intake.use(self._numbered, self.keyring)
+        self.gateways.use(self.site, self.keyring)
+        self._replanner.use(self._numbered, self.site)
 
-    def _begin(self, time_s: float | None, now_s: float) -> Timebase:
-        """Round 0 follows a regular muster, and forming takes the minutes before it."""
-        every_s = math.lcm(self.memory.site.check_in_s, Pacer.FORMING_RUSH_S)
-        floor = self.memory.keyring.floor
-        if time_s and time_s < floor.network_s - _BEHIND_S:
-            time_s = None
-        start_s = every_s * math.ceil(
-            ((time_s or floor.likely_s(now_s) or 1) + FORMING_S) / every_s
-        )
-        progress = self.memory.progress
-        progress.rush_s, progress.rush_until_s = Pacer.FORMING_RUSH_S, start_s
-        return Timebase(start_s, time_s or start_s - FORMING_S, now_s)
+    def _in_force(self) -> Site:
+        """A new interval between check-ins takes a while to announce."""
+        every_s, site = self.state.check_ins.every_s, self._numbered
+        return site if site.check_in_s == every_s else replace(site, check_in_s=every_s)
+
+    def _review(self, network_s: float) -> None:
+        state, from_s = self.state, self._pacer.check_in_s + CHECK_IN_AHEAD_S
+        for mote in self.site.field_motes:
+            contact = state.ledgers[mote.id].contact
+            if 0 < contact.heard_s < self._pacer.lost_before_s() and not contact.lost:
+                contact.lose()
+                text = f"has missed {LOST_AFTER_CHECK_INS} check-ins"
+                self._journal.event(network_s, "lost", mote.id, text)
+        if not state.rounds.fit(self.site):
+            state.plans.end_at(state.rounds.change(self.site, network_s, from_s))
+            self._use_site()
+        first = max(state.rounds.first_from(from_s), state.rounds.latest.first_round)
+        update_bytes = self._rollout.unsent_bytes(self.site)
+        self._request = self._replanner.review(first, update_bytes, network_s) or self._request
+
+    def _post(self, network_s: float) -> None:
+        state, check_in_s = self.state, self._pacer.check_in_s
+        self._write_schedules(network_s)
+        packets = self.downlink_packets(check_in_s, network_s)
+        with self._guarded("calling check-ins"):
+            tree = state.plans.check_in_parents
+            updating = self._rollout.receivers(self._in_force(), tree, network_s)
+            self._fast.decide(self._numbered, check_in_s, updating, state.clock.rate != 1)
+        self.gateways.post(packets, self._now_s)
+
+    def _write_schedules(self, network_s: float) -> None:
+        with self._guarded("writing schedules"):
+            plan, addresses = self.state.plans.latest, self.keyring.addresses
+            self._schedules.write(self._numbered, plan, addresses, network_s)
 
     def _book_rounds(self, network_s: float) -> None:
-        memory, progress = self.memory, self.memory.progress
-        end = min(
-            memory.round_at(network_s) + 1,
-            memory.site.rounds,
-            progress.next_round + _MOST_ROUNDS_AT_ONCE,
-        )
-        for number in range(progress.next_round, end):
-            plan = memory.plan_at(number)
-            round_ = plan.round_at(number) if plan else None
-            planned = round_.utility if round_ else 0.0
-            memory.batch.rounds.append(
-                RoundResult(number, memory.time.utc_s(memory.start_of(number)), planned)
-            )
-            progress.next_round = number + 1
-            memory.changed.add("progress")
+        rounds, plans, end = self.state.rounds, self.state.plans, self._numbered.rounds
+        if plans.latest and self.site.after_lifetime == "continue":
+            end = max(end, plans.latest.end_round)
+        for number in rounds.take_unbooked(network_s, end):
+            round_ = plans.round_at(number)
+            self._journal.round(number, rounds.start_of(number), round_.utility if round_ else 0.0)
+
+    def _look_for_trouble(self, network_s: float) -> None:
+        state, site = self.state, self._in_force()
+        self._set_alerts(trouble.MOTE_KINDS, self._watch.trouble(site, network_s))
+        found = trouble.site_trouble(site, state.rounds, state.restore, state.utc, network_s)
+        self._set_alerts((*trouble.SITE_KINDS, "no_plan"), [*found, *self._replanner.alerts()])
+
+    def _set_alerts(self, kinds: tuple[AlertKind, ...], found: Iterable[Alert]) -> None:
+        network_s = self._time.now_s(self._now_s)
+        raised, cleared = self.state.alerts.update(kinds, found, network_s)
+        for alert in cleared:
+            self._journal.event(network_s, "cleared", alert.mote, f"No longer so: {alert.text}")
+        for alert in raised:
+            self._journal.event(network_s, "alert", alert.mote, f"{alert.text} {alert.cure}")
+
+    @contextmanager
+    def _guarded(self, doing: str, mote: str | None = None) -> Iterator[None]:
+        try:
+            yield
+        except Refused:
+            self.intake.refused += 1
+        except Exception as error:
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            where = f"{doing} ({place.name}, line {place.lineno})"
+            if where not in self._faults:
+                self._faults.add(where)
+                text = f"a fault in motewise, with {where}: {error!r}"
+                self._journal.event(self._time.now_s(self._now_s), "error", mote, text)

@@ -7,7 +7,7 @@ from protocol import host
 from protocol.lines import LineDecoder, encode_line
 
 _RETRY_S = 1.0
-_SILENCE_S = 3 * host.HEARTBEAT_S
+SILENCE_S = 3 * host.HEARTBEAT_S
 
 
 class Port:
@@ -27,10 +27,12 @@ class Port:
             self._send_s = now_s
         self._commands.append((kind, argument))
 
-    def restart(self) -> None:
-        """Drop what is queued. A new number keeps the next command from passing for a repeat."""
+    def set_time(self, now_s: float) -> None:
+        """Drops what is queued. A new number keeps the command from passing for a repeat."""
+        self.has_time = False
         self._commands.clear()
         self._number = self._number % 255 + 1
+        self.queue(host.SET_TIME, b"", now_s)
 
     def answered(self, number: int, now_s: float) -> None:
         self.heard_s = now_s
@@ -40,7 +42,7 @@ class Port:
             self._send_s = now_s
 
     def silent(self, now_s: float) -> bool:
-        return now_s - self.heard_s > _SILENCE_S
+        return now_s - self.heard_s > SILENCE_S
 
     @property
     def deadline_s(self) -> float:

@@ -1,240 +1,229 @@
-"""When to ask for a new plan, and whether to use it."""
+"""When to ask for a new plan, and whether to use it.
 
-import hashlib
+After the lifetime, a site that is to continue gets the plan that it would get with fresh batteries,
+and runs that until they are flat.
+"""
 
-from basestation.control.brake import MARGIN_SHARE
-from basestation.control.budgets import Left, left_at
-from basestation.control.memory import Memory
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from basestation.control import budgets
+from basestation.control.forecast import Forecast
+from basestation.control.journal import Journal
+from basestation.control.state.ledger import Ledger
+from basestation.control.state.links import LinkEstimates
+from basestation.control.state.plans import Plans
+from basestation.control.state.rounds import Rounds
 from basestation.planning.exchanges import exchange
 from basestation.planning.model import Plan, Request
-from basestation.planning.slots import route
+from basestation.records import Alert
 from basestation.site import topology
+from basestation.site.digest import site_digest
 from basestation.site.model import Links, Site
 
-_CAUTION = 1.9  # standard deviations of a battery's estimate that are left unplanned
-_LIKELY = 1.4  # of them, by which the brake comes sooner than its margin says
-_RESERVE = 0.03  # of the rest, for errors in the costs
 _MOST_SHORTFALL = 0.15  # of a mote's work; resting for more would leave a hole at the end
 _WORTH_ASKING = 0.04  # of the remaining value
+_WORTH_USING = 1.02  # a new plan has paid for its own delivery; this is for motes that miss it
 _LEAST_UPDATE_BYTES = 2000
-_STEPS = 10  # in which the rest of a plan is valued
 _SETTLING_ROUNDS = 15
+_RETRY_AFTER_S = 3600
 _SCHEDULES_PER_CHECK_IN = 13
 _LOOKS = 4  # at most this many unforced replans in a lifetime, or one a week if that is more
 
 
-def site_digest(site: Site) -> str:
-    """Changes when the site changes in a way that calls for a new plan."""
-    utility = [repr(sorted(vars(site.utility).get("sets_of", ()))), type(site.utility).__name__]
-    nodes = site.utility.nodes
-    # A utility is known by its values, which do not depend on how Python orders its sets.
-    utility += [
-        f"{site.utility(set(nodes[start::step])):.9g}"
-        for step in range(1, 8)
-        for start in range(step)
-    ]
-    utility += [f"{gain:.9g}" for gain in site.utility.gains(frozenset(), nodes)]
-    floors = site.floors
-    silences = (
-        sorted(floors.mote_silence_s.items()),
-        [(sorted(m), s) for m, s in floors.target_silence_s],
-    )
-    rest = (
-        site.rounds,
-        site.check_in_s,
-        site.gateways,
-        list(site.motes.values()),
-        sorted(site.revoked),
-    )
-    return hashlib.sha256(
-        repr((utility, rest, floors.utility, silences, list(site.links.items()))).encode()
-    ).hexdigest()
+class Cause(NamedTuple):
+    text: str
+    forced: bool  # must the new plan be used even if it is worth no more?
+
+
+class _Asked(NamedTuple):
+    request: Request
+    cause: Cause
+    digest: str
+    first_round: int  # after the lifetime, this is not the request's
+
+
+class _Failure(NamedTuple):
+    digest: str
+    time_s: float
+    message: str
 
 
 class Replanner:
-    def __init__(self, memory: Memory, policy: str) -> None:
-        self._memory = memory
-        self._policy = policy
-        self._asked: tuple[Request, str, bool] | None = None  # with its reason, and if it is forced
+    def __init__(
+        self,
+        policy: str,
+        plans: Plans,
+        rounds: Rounds,
+        links: LinkEstimates,
+        ledgers: Mapping[str, Ledger],
+        forecast: Forecast,
+        journal: Journal,
+    ) -> None:
+        self._policy, self._plans, self._rounds, self._links = policy, plans, rounds, links
+        self._ledgers, self._forecast, self._journal = ledgers, forecast, journal
+        self._asked: _Asked | None = None
+        self._failure: _Failure | None = None
         self._looked_round = 0
-        self._failed_for = ""
         self._weighed: set[str] = set()  # motes whose coming or going was not worth a new plan
-        self._links: Links | None = None  # that the plan in force was made with
+        self._planned_links: Links | None = None  # that the plan in force was made with
         self._update_bytes = 0.0  # that it has paid for
-        self.digest = site_digest(memory.site)
 
-    def review(self, first_round: int, update_bytes: float) -> Request | None:
-        """A request for a plan from `first_round` on, if there is cause for one."""
-        memory, site = self._memory, self._memory.site
-        if self._asked or first_round >= site.rounds:
+    def use(self, site: Site, as_written: Site) -> None:
+        """`site` ends at the round at which the lifetime does, however the period has changed."""
+        self._site, self._as_written, self._digest = site, as_written, site_digest(site)
+
+    def review(self, first: int, update_bytes: float, now_s: float) -> Request | None:
+        """A request for a plan from round `first` on, if there is cause for one."""
+        site, plan, failure = self._site, self._plans.latest, self._failure
+        if self._asked or (first >= site.rounds and site.after_lifetime == "stop"):
+            self._failure = failure if self._asked else None
             return None
-        if (
-            not memory.plans
-            and site.links_measured
-            and first_round == 0
-            and self._failed_for != self.digest
-        ):
-            return self._ask(Request(site, self._policy), "the site is starting", True)
-        links = memory.links.links(site)
-        ledgers = {mote.id: memory.ledgers[mote.id] for mote in site.field_motes}
-        absent = frozenset(
-            mote for mote, ledger in ledgers.items() if ledger.lost or not ledger.health
-        )
-        present = topology.hops(site.gateways, links, absent | site.revoked).keys() - set(
-            site.gateways
-        )
-        if not present or (
-            self._failed_for == self.digest and first_round < self._looked_round + 60
-        ):
+        failed = failure is not None and failure.digest == self._digest
+        if failure and failed and now_s < failure.time_s + _RETRY_AFTER_S:
             return None
-        check_in_rounds = site.check_in_s // site.period_s
-        if memory.progress.plan_for == self.digest and first_round >= check_in_rounds:
-            # Regular check-ins carry a large site's schedules far more cheaply than extra ones do.
-            first_round += len(present) // _SCHEDULES_PER_CHECK_IN * check_in_rounds
-        if first_round >= site.rounds:
+        if not plan and site.links_measured and first == 0 and not failed:
+            return self._ask(Request(site, self._policy), Cause("the site is starting", True), 0)
+        links, tree = self._links.links(site), self._plans.check_in_parents
+        contacts = {mote.id: self._ledgers[mote.id].contact for mote in site.field_motes}
+        absent = frozenset(mote for mote, its in contacts.items() if its.lost or not its.health)
+        reached = topology.hops(site.gateways, links, absent | site.revoked)
+        present = reached.keys() & contacts.keys()
+        if not present:
             return None
-        left = {mote: left_at(memory, mote, first_round) for mote in present}
-        budget_j = {mote: self._budget_j(mote, its) for mote, its in left.items()}
+        if not tree.keys() | tree.values() <= site.motes.keys():
+            tree = {}
         request = Request(
-            site,
-            self._policy,
-            first_round,
-            links,
-            budget_j,
-            absent,
-            update_bytes,
-            bounded=not memory.plans,
-            check_in_parents=memory.plans[-1].muster_parents if memory.plans else {},
+            site, self._policy, first, links, None, absent, update_bytes, not plan, tree
         )
-        cause = self._cause(request, present)
-        return self._ask(request, *cause) if cause else None
+        check_in_rounds = site.check_in_s // site.period_s
+        if first < site.rounds:
+            if self._plans.made_for == self._digest and first >= check_in_rounds:
+                # Regular check-ins carry a large site's schedules far more cheaply than fast ones.
+                first += len(present) // _SCHEDULES_PER_CHECK_IN * check_in_rounds
+            if first >= site.rounds:
+                return None
+            budget_j = {
+                m: budgets.budget_j(self._forecast, site, m, first) for m in sorted(present)
+            }
+            request = replace(request, first_round=first, budget_j=budget_j)
+        cause = self._cause(request, present, now_s)
+        if request.budget_j is None:
+            request = replace(request, site=self._as_written, first_round=0, bounded=False)
+        return self._ask(request, cause, first) if cause else None
 
-    def consider(self, plan: Plan, now_s: float) -> bool:
+    def consider(self, plan: Plan, now_s: float) -> None:
         """Adopt the plan if it was forced, or if it gains more than sending it costs."""
-        memory = self._memory
         assert self._asked
-        (request, reason, forced), self._asked = self._asked, None
-        if request.site is not memory.site:
-            return False
-        # The new plan has paid for its own delivery; the margin is for motes that miss it.
-        if not forced and plan.value <= 1.02 * self._old_value(request):
-            return False
-        if memory.progress.first_value is None:
-            memory.progress.first_value, memory.progress.first_bound = plan.value, plan.bound
-        current = memory.plan_at(memory.round_at(now_s))
-        memory.plans = (
-            [current, plan] if current and current.first_round < plan.first_round else [plan]
-        )
-        memory.progress.plan_for = self.digest
-        memory.changed |= {"plans", "progress"}
-        self._links, self._weighed = request.links, set()
+        (request, cause, digest, first), self._asked = self._asked, None
+        if digest != self._digest or first < self._rounds.latest.first_round:
+            return
+        self._failure, old = None, self._plans.latest
+        if first != request.first_round:
+            plan = replace(plan, first_round=first, end_round=first + plan.end_round)
+        elif old and not cause.forced and not self._gains(plan, old, request):
+            return
+        self._plans.adopt(plan, digest, self._rounds.number_at(now_s))
+        self._planned_links, self._weighed = request.links, set()
         self._update_bytes = request.update_bytes
-        memory.event(now_s, "planned", None, f"from round {plan.first_round}, because {reason}")
+        self._journal.event(now_s, "planned", None, f"from round {first}, because {cause.text}")
         for warning in plan.warnings:
-            memory.event(now_s, "warning", None, warning)
-        return True
+            self._journal.event(now_s, "warning", None, warning)
 
-    def failed(self) -> None:
-        self._asked, self._failed_for = None, self.digest
+    def failed(self, message: str, now_s: float) -> None:
+        digest, self._asked = self._asked.digest if self._asked else self._digest, None
+        if not self._failure or self._failure.message != message:
+            self._journal.event(now_s, "warning", None, f"no plan: {message}")
+        self._failure = _Failure(digest, now_s, message)
 
-    def _ask(self, request: Request, reason: str, forced: bool) -> Request:
-        self._asked, self._looked_round = (request, reason, forced), request.first_round
+    def alerts(self) -> list[Alert]:
+        if self._failure is None:
+            return []
+        meanwhile = "Motes keep to the last plan" if self._plans.kept else "Motes take no readings"
+        text = f"No new plan could be made: {self._failure.message.rstrip('.')}. {meanwhile}."
+        return [
+            Alert("no_plan", None, None, text, "Change the site file; `motewise plan` tries it.")
+        ]
+
+    def _gains(self, plan: Plan, old: Plan, request: Request) -> bool:
+        return plan.value > _WORTH_USING * budgets.remaining_value(self._forecast, old, request)
+
+    def _ask(self, request: Request, cause: Cause, first: int) -> Request:
+        self._asked, self._looked_round = _Asked(request, cause, self._digest, first), first
         return request
 
-    def _budget_j(self, mote: str, left: Left) -> float:
-        if not self._memory.ledgers[mote].voltages:
-            return max(left.safe_j, 0.0)
-        return max((1 - _RESERVE) * self._before_brake_j(mote, left, _CAUTION), 0.0)
-
-    def _before_brake_j(self, mote: str, left: Left, sigmas: float) -> float:
-        battery = self._memory.site.motes[mote].battery
-        margin_j = MARGIN_SHARE * battery.energy_j if battery else 0.0
-        return left.likely_j - sigmas * left.sigma_j - margin_j
-
-    def _affordable(self, request: Request) -> dict[str, float]:
-        """The share of its remaining work that each working mote can probably pay for."""
-        memory, first = self._memory, request.first_round
-        plan, shares = memory.plans[-1], {}
-        for mote, spend_j in plan.spend_j(first).items():
-            work_j = spend_j - (plan.end_round - first) * plan.background_j[mote]
-            if mote in (request.budget_j or ()) and work_j > 1e-6 * spend_j:
-                left = left_at(memory, mote, first)
-                shares[mote] = 1 + (self._before_brake_j(mote, left, _LIKELY) - spend_j) / work_j
-        return shares
-
-    def _old_value(self, request: Request) -> float:
-        """What the plan in force would still deliver, with branches resting as relays run short.
-
-        Check-ins carry the readings of a lost mote's orphans.
-        """
-        plan, utility = self._memory.plans[-1], request.site.utility
-        shares, value = self._affordable(request), 0.0
-        for index, count in plan.counts(request.first_round).items():
-            round_ = plan.rounds[index]
-            lasts = {
-                mote: min(shares.get(m, 1.0) for m in route(round_.parents, mote))
-                for mote in round_.sense - request.absent
-            }
-            for step in range(_STEPS):
-                working = {mote for mote, share in lasts.items() if share * _STEPS > step + 0.5}
-                value += count * utility(working) / _STEPS
-        return value
-
-    def _cause(self, request: Request, present: set[str]) -> tuple[str, bool] | None:
-        """Why to plan again, and whether the new plan must be used even if it is worth no more."""
-        memory, site, first = self._memory, request.site, request.first_round
-        if not memory.plans or memory.progress.plan_for != self.digest:
-            return "the site has changed" if memory.plans else "the network has formed", True
-        plan = memory.plans[-1]
+    def _cause(self, request: Request, present: set[str], now_s: float) -> Cause | None:
+        site, plan, first = self._site, self._plans.latest, request.first_round
+        if plan is None:
+            return Cause("the network has formed", True)
+        if self._plans.made_for != self._digest:
+            return Cause("the site has changed", True)
+        if first >= plan.end_round:
+            return Cause("the site continues after its lifetime", True)
+        if self._failure:
+            return Cause("the last attempt failed", True)
         joined = sorted(present - plan.background_j.keys() - self._weighed)
         if first <= plan.first_round:
-            return ("more motes have joined", True) if joined and not site.links_measured else None
+            return (
+                Cause("more motes have joined", True)
+                if joined and not site.links_measured
+                else None
+            )
         if (
-            memory.round_at(memory.time.network_s) < plan.first_round + _SETTLING_ROUNDS
+            self._rounds.number_at(now_s) < plan.first_round + _SETTLING_ROUNDS
             and site.links_measured
         ):
             return None
         self._update_bytes = min(self._update_bytes, request.update_bytes)
         if request.update_bytes > self._update_bytes + _LEAST_UPDATE_BYTES:
-            return "an update has to be paid for", True
-        rounds = [plan.rounds[index] for index in plan.counts(first)]
-        working = {mote for round_ in rounds for mote in round_.parents}
-        overdue = memory.round_at(memory.time.network_s) * site.period_s >= 2 * site.check_in_s
-        gone = sorted(
-            m for m in working & request.absent - self._weighed if overdue or memory.ledgers[m].lost
+            return Cause("an update has to be paid for", True)
+        return self._change_of_motes(plan, request, joined, now_s) or self._regular_look(
+            plan, request
         )
+
+    def _change_of_motes(
+        self, plan: Plan, request: Request, joined: list[str], now_s: float
+    ) -> Cause | None:
+        rounds = [plan.rounds[index] for index in plan.counts(request.first_round)]
+        working = {mote for round_ in rounds for mote in round_.parents}
+        overdue = now_s >= self._rounds.start_of(0) + 2 * self._site.check_in_s
+        unweighed = working & request.absent - self._weighed
+        gone = sorted(mote for mote in unweighed if overdue or self._ledgers[mote].contact.lost)
         self._weighed.update(gone + joined)
         if gone:
-            return f"mote {gone[0]} is lost", any(
-                m in round_.parents.values() for m in gone for round_ in rounds
-            )
+            relays = any(mote in round_.parents.values() for mote in gone for round_ in rounds)
+            return Cause(f"mote {gone[0]} is lost", relays)
         if joined:
-            return f"mote {joined[0]} has joined", self._policy != "plan" or not working
-        interval = min(site.rounds // _LOOKS, 7 * 86_400 // site.period_s)
-        if self._policy == "all" or first < self._looked_round + interval:
+            return Cause(f"mote {joined[0]} has joined", self._policy != "plan" or not working)
+        return None
+
+    def _regular_look(self, plan: Plan, request: Request) -> Cause | None:
+        site = self._site
+        interval = min(self._as_written.rounds // _LOOKS, 7 * 86_400 // site.period_s)
+        if self._policy == "all" or request.first_round < self._looked_round + interval:
             return None
-        shares = self._affordable(request)
+        shares = budgets.affordable(self._forecast, plan, request)
         weakest = min(sorted(shares), key=shares.__getitem__, default=None)
         if weakest and shares[weakest] < 1:
             # Resting the mote in the end is the other cure, and may cost less than a new plan.
-            large = (
-                0 < shares[weakest] < 1 - _MOST_SHORTFALL and not memory.ledgers[weakest].resting
-            )
-            return f"mote {weakest} would not last", large
-        if request.links and self._links_moved(plan, request.links):
-            return "links have changed", True
+            large = 0 < shares[weakest] < 1 - _MOST_SHORTFALL
+            resting = self._ledgers[weakest].orders.resting
+            return Cause(f"mote {weakest} would not last", large and not resting)
+        if request.links and _links_moved(plan, self._planned_links or site.links, request.links):
+            return Cause("links have changed", True)
         spare = sorted(shares.values())
+        if request.budget_j is None:
+            return None
         if not spare or spare[len(spare) // 4] > 1 + _WORTH_ASKING or spare[-1] > 2:
-            return "batteries have more left than was planned for", False
+            return Cause("batteries have more left than was planned for", False)
         return None
 
-    def _links_moved(self, plan: Plan, links: Links) -> bool:
-        then = self._links or self._memory.site.links
 
-        def time_ms(table: Links, child: str, parent: str) -> float:
-            return exchange(
-                max(table.get((child, parent), 0), 0.01), max(table.get((parent, child), 0), 0.01)
-            ).child_ms
+def _links_moved(plan: Plan, then: Links, now: Links) -> bool:
+    def time_ms(table: Links, child: str, parent: str) -> float:
+        up, down = table.get((child, parent), 0), table.get((parent, child), 0)
+        return exchange(max(up, 0.01), max(down, 0.01)).child_ms
 
-        used = {hop for round_ in plan.rounds for hop in round_.parents.items()}
-        return any(time_ms(links, *hop) > 3 * time_ms(then, *hop) for hop in used)
+    used = {hop for round_ in plan.rounds for hop in round_.parents.items()}
+    return any(time_ms(now, *hop) > 3 * time_ms(then, *hop) for hop in used)

@@ -13,7 +13,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from basestation.control.ledger import Ledger
+from basestation.control.state.ledger import Contact
 from basestation.site.model import Mote, Site
 from protocol import reports, timing
 
@@ -41,7 +41,7 @@ class Rescuer:
     def plan(
         self,
         site: Site,
-        ledgers: Mapping[str, Ledger],
+        contacts: Mapping[str, Contact],
         parents: Mapping[str, set[str]],
         check_in_s: int,
     ) -> Rescue:
@@ -52,13 +52,13 @@ class Rescuer:
         motes = [mote for mote in site.field_motes if mote.id not in site.revoked]
         recent_s = check_in_s - 1.5 * every_s
         for mote in motes:
-            heard_s = ledgers[mote.id].heard_s
+            heard_s = contacts[mote.id].heard_s
             if not heard_s or heard_s > recent_s:
                 self._tries.pop(mote.id, None)
                 continue
             tries, its_parents = self._tries[mote.id], parents.get(mote.id, set())
             # Only a parent that is there can look for it, so the others' absence costs no try.
-            away = [p for p in its_parents if p in ledgers and 0 < ledgers[p].heard_s <= recent_s]
+            away = [p for p in its_parents if p in contacts and 0 < contacts[p].heard_s <= recent_s]
             counted = not past_s and (not away or len(away) < len(its_parents))
             self._tries[mote.id] += counted
             every = _every(tries, every_s)
@@ -66,7 +66,7 @@ class Rescuer:
             rescue.no_leaves |= tries >= _EAGER_TRIES and (number - 1) % (4 * every) == 0
             width_s = _stray_s(int(next_s - heard_s), every_s)
             for other in motes:
-                if not ledgers[other.id].health.get("features", 0) & reports.RESCUES:
+                if not contacts[other.id].health.get("features", 0) & reports.RESCUES:
                     continue
                 if other.id in its_parents and number % every == 0:
                     whole = tries % 3 == 2 and _can_spare(other, _PARENT_SHARE)

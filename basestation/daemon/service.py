@@ -9,13 +9,14 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack, closing, suppress
 from functools import partial
 from pathlib import Path
 
 from basestation.control.controller import Controller
-from basestation.control.driving import store_batch
 from basestation.daemon.field_watch import watch_field
+from basestation.daemon.host_clock import is_vouched_for, steady_s
 from basestation.daemon.serial_link import SerialLink
 from basestation.daemon.site_source import SiteSource
 from basestation.errors import InputError
@@ -62,7 +63,7 @@ class Daemon:
 
     @property
     def site(self) -> Site:
-        return self.controller.memory.site
+        return self.controller.site
 
     def status(self) -> NetworkStatus:
         """For other threads."""
@@ -80,37 +81,38 @@ class Daemon:
             self._resources.callback(link.close)
         self._resources.callback(self._stop_planner)
         while not stop.is_set():
+            # Ahead of the work, which may be a gateway's first answer.
+            controller.tell_time(steady_s(), time.time(), is_vouched_for())
             with suppress(queue.Empty):
-                self._work.get(timeout=min(max(controller.deadline_s - time.time(), 0), 0.1))()
-            now_s = time.time()
-            if time.monotonic() >= commit_s or now_s >= controller.deadline_s:
-                commit_s = time.monotonic() + _COMMIT_EVERY_S
+                self._work.get(timeout=min(max(controller.deadline_s - steady_s(), 0), 0.1))()
+            if (now_s := steady_s()) >= min(commit_s, controller.deadline_s):
+                commit_s = now_s + _COMMIT_EVERY_S
                 self._commit()
-            controller.advance(time.time())
-            for port, data in controller.take_output():
+            controller.advance(now_s := steady_s())
+            for port, data in controller.gateways.take_output(now_s):
                 self._links[port].write(data)
             if request := controller.take_request():
                 self._plan(request)
-            while controller.complaints:
-                log.error("%s", controller.complaints.pop())
-        self._commit()
+            while controller.gateways.complaints:
+                log.error("%s", controller.gateways.complaints.pop())
+        self._commit(last=True)
 
     def _heard(self, port: str, what: str, data: bytes) -> None:
-        controller, now_s = self.controller, time.time()
+        controller, gateways, now_s = self.controller, self.controller.gateways, steady_s()
         if what == "data":
             self._work.put(partial(controller.receive, port, data, now_s))
         else:
             self._work.put(
                 partial(
-                    controller.connected if what == "connected" else controller.disconnected,
+                    gateways.connected if what == "connected" else gateways.disconnected,
                     port,
                     now_s,
                 )
             )
 
-    def _commit(self) -> None:
+    def _commit(self, last: bool = False) -> None:
         try:
-            batch = store_batch(self.controller, self._store)
+            batch = self.controller.commit(self._store, last)
         except (sqlite3.Error, InputError) as error:
             if self.storing:
                 log.error(
@@ -131,15 +133,19 @@ class Daemon:
             self._planner = ProcessPoolExecutor(
                 1, multiprocessing.get_context("spawn"), _die_with_parent
             )
-        future = self._planner.submit(make_plan, request)
+        try:
+            future = self._planner.submit(make_plan, request)
+        except (BrokenProcessPool, OSError) as error:  # its process was killed, or cannot start
+            future = Future()
+            future.set_exception(error)
         future.add_done_callback(lambda done: self._work.put(partial(self._planned, done)))
 
     def _planned(self, done: Future[Plan]) -> None:
         if error := done.exception():
             self._stop_planner()
-            self.controller.planning_failed(str(error), time.time())
+            self.controller.planning_failed(str(error), steady_s())
         else:
-            self.controller.planned(done.result(), time.time())
+            self.controller.planned(done.result(), steady_s())
 
     def _stop_planner(self) -> None:
         if self._planner:
@@ -159,7 +165,6 @@ class Daemon:
                     self._work.put(partial(self.controller.offer_update, offered))
                 if self.source.modified():
                     site = self._warned(self.source.load())
-                    self.controller.memory.check(site)
                     self._work.put(
                         partial(
                             self.controller.change_site, site, Keyring.open(self._state_dir, site)
@@ -168,6 +173,8 @@ class Daemon:
                     log.info("reloaded the site")
             except (InputError, OSError) as error:
                 log.error("keeping the site as it was: %s", error)
+            except Exception:
+                log.exception("keeping the site as it was")
 
     @staticmethod
     def _warned(site: Site) -> Site:

@@ -7,7 +7,7 @@ An acknowledgement on the wire promises that every record up to its key is in th
   before the promise came; or it had no room for the record, and reported that.
 - `doubled`: a value is stored more often than it was sent, or one sampling has two times.
 - `misdated`: no sampling lies within a stored reading's uncertainty, and a second, of its time.
-  A reading from while the host's clock was wrong may be wrong by the same amount.
+  Stamps are not judged while the host's clock is wrong, or has only just been put right.
 """
 
 import math
@@ -23,7 +23,9 @@ from basestation.simulation.wire import Key
 from basestation.site.model import Mote
 
 _SLACK_S = 1.0
-_CLOCK_SETTLING_S = 900  # for the base station to follow a clock that has been put right
+_APART_S = 3.0  # between two samplings at the least, as when the period changes
+# The base station has this long to follow a clock that has been put right, and a share of the run.
+_CLOCK_SETTLING_S, _SETTLING_SHARE = 300, 0.05
 
 Finding = tuple[str, str]
 
@@ -49,7 +51,7 @@ class ReadingAudit:
     def __init__(self, rig: Rig, mote: Mote) -> None:
         self._rig = rig
         self._id = mote.id
-        self._sampling_s = (sensing_cost(mote).duration_ms / 1000 + rig.site.period_s) / 2
+        self._sensing_s = sensing_cost(mote).duration_ms / 1000
         # The world cannot see when a user's own driver measures.
         self._seen_sampling = all(sensor.source is None for sensor in mote.sensors)
         self._samplings: list[Sampling] = []
@@ -57,7 +59,8 @@ class ReadingAudit:
         self._promises: list[Promise] = []  # with rising keys
 
     def sampled(self, world_s: float, network_s: float) -> None:
-        if not self._samplings or world_s > self._samplings[-1].world_s + self._sampling_s:
+        apart_s = min((self._sensing_s + self._rig.site.period_s) / 2, self._sensing_s + _APART_S)
+        if not self._samplings or world_s > self._samplings[-1].world_s + apart_s:
             self._samplings.append(Sampling(world_s, network_s))
 
     def sent(self, key: Key, values: list[int | None]) -> None:
@@ -70,7 +73,9 @@ class ReadingAudit:
     def findings(self) -> Iterator[Finding]:
         stored = list(self._rig.store.readings(motes=[self._id], faults=True))
         yield from self._compare_with_sent(stored)
-        if self._seen_sampling:
+        right_s = (1 - _SETTLING_SHARE) * self._rig.world.now_s - self._rig.clock_stepped_s
+        settled = not self._rig.clock_error_s and right_s > _CLOCK_SETTLING_S
+        if self._seen_sampling and settled:
             yield from self._compare_with_sampled(stored)
 
     def _compare_with_sent(self, stored: list[Reading]) -> Iterator[Finding]:
@@ -80,7 +85,10 @@ class ReadingAudit:
                 None if reading.value is None else round(1000 * reading.value)
             ] += 1
         for key, record in sorted(self._records.items()):
-            number, values = self._rig.controller.memory.round_at(key[0]), Counter(record.values)
+            number, values = (
+                self._rig.controller.state.rounds.number_at(key[0]),
+                Counter(record.values),
+            )
             if values - spare[number] and self._promised(key, record.sent_s):
                 yield "missing", f"sent readings of round {number}, acknowledged but not stored"
             spare[number] -= values
@@ -110,16 +118,10 @@ class ReadingAudit:
 
     def _samplings_near(self, reading: Reading) -> list[Sampling]:
         """Those that the reading's time could truthfully stand for, nearest its round first."""
-        errors, slack_s = self._rig.clock_errors, reading.uncertainty_s + _SLACK_S
-        ends_s = [*(from_s + _CLOCK_SETTLING_S for from_s, _ in errors[1:]), math.inf]
-        near = []
-        for (from_s, error_s), end_s in zip(errors, ends_s, strict=True):
-            true_s = reading.time_s - EPOCH_S - error_s
-            if not error_s or from_s - slack_s <= true_s <= end_s:
-                first = bisect_left(self._samplings, (true_s - slack_s,))
-                last = bisect_right(self._samplings, (true_s + slack_s, math.inf))
-                near += self._samplings[first:last]
-        start_s = self._rig.controller.memory.start_of(reading.round)
+        true_s, slack_s = reading.time_s - EPOCH_S, reading.uncertainty_s + _SLACK_S
+        first = bisect_left(self._samplings, (true_s - slack_s,))
+        near = self._samplings[first : bisect_right(self._samplings, (true_s + slack_s, math.inf))]
+        start_s = self._rig.controller.state.rounds.start_of(reading.round)
         return sorted(near, key=lambda sampling: abs(sampling.network_s - start_s))
 
     def _promised(self, key: Key, held_s: float) -> bool:

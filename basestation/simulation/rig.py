@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
-from basestation.control.controller import FORMING_S, Controller
-from basestation.control.driving import store_batch
+from basestation.control.controller import Controller
+from basestation.control.gateways import FORMING_S
 from basestation.emulator.conditions import FIELD, Conditions
 from basestation.emulator.faults import Faults
 from basestation.emulator.site import build_world
@@ -40,7 +40,10 @@ class PartialStore(Store):
 
 
 class Rig:
-    """A whole network under test. Planning takes no virtual time."""
+    """A whole network under test. Planning takes no virtual time.
+
+    The host is a Raspberry Pi: it doubts its clock from a start until that clock is first right.
+    """
 
     def __init__(
         self,
@@ -62,9 +65,11 @@ class Rig:
         self.plans_made = 0
         self.serial_watchers: list[Callable[[str, str, bytes], None]] = []  # gateway, way, data
         self.commit_watchers: list[Callable[[Batch], None]] = []
-        self.clock_errors = [(0.0, 0.0)]  # from this time on, the host's clock is ahead by this
-        self._clock_error_s = 0.0
-        self._round_0_s: float | None = None
+        self.has_time_server = True  # without one, the host never knows that its clock is right
+        self.clock_error_s = 0.0  # how far the host's clock is ahead
+        self.clock_stepped_s = -math.inf
+        self._synchronised = False
+        self._network_0_s = 0.0  # the world's time when network time was 0
         self._update: Update | None = None
         self._policy = policy
         self._planner = planner
@@ -78,10 +83,10 @@ class Rig:
         self.controller = Controller(self.site, self.keyring, self.store.load_state(), self._policy)
         remember_site(self.store, self.site)
         self.controller.offer_update(self._update)
-        self._serving = True
+        self._serving, self._synchronised = True, False
         for gateway in self.site.gateways:
             self.world.boards[gateway].chip.uart.read()
-            self.controller.connected(gateway, self.host_s)
+            self.controller.gateways.connected(gateway, self.world.now_s)
         self.world.pause()
 
     def stop_base_station(self) -> None:
@@ -93,20 +98,19 @@ class Rig:
         self.store.close()
         self.keyring = Keyring.open(state_dir, self.site)
         self.store = cast(PartialStore, PartialStore.open(state_dir, durable=False))
-        self._round_0_s = None
         self.start_base_station()
 
     def change_site(self, site: Site) -> None:
-        self.controller.change_site(site, self.keyring)
-        self.site = site
+        """A base station that is off finds the change when it starts."""
+        self.site, self.keyring = site, Keyring.open(self.keyring.folder, site)
+        if self._serving:
+            self.controller.change_site(site, self.keyring)
+        self.world.pause()
         remember_site(self.store, site)
 
     def step_clock(self, step_s: float) -> None:
-        if self.controller.memory.timebase:
-            # The controller's idea of when rounds start is wrong until it next hears a gateway.
-            self._round_0_s = self.round_start_s(0)
-        self._clock_error_s += step_s
-        self.clock_errors.append((self.world.now_s, self._clock_error_s))
+        self.clock_error_s = round(self.clock_error_s + step_s, 6)
+        self.clock_stepped_s = self.world.now_s
         self.world.pause()
 
     def update_firmware(self, sources: Sources | None = None) -> None:
@@ -118,15 +122,14 @@ class Rig:
     @property
     def host_s(self) -> float:
         """What the base station's clock shows."""
-        return EPOCH_S + self.world.now_s + self._clock_error_s
+        return EPOCH_S + self.world.now_s + self.clock_error_s
 
     def run(self, seconds: float) -> None:
         world, end_s = self.world, self.world.now_s + seconds
         while world.now_s < end_s:
             until_s = end_s
             if self._serving:
-                deadline_s = self.controller.deadline_s - EPOCH_S - self._clock_error_s
-                until_s = min(end_s, deadline_s, self._commit_s)
+                until_s = min(end_s, self.controller.deadline_s, self._commit_s)
             world.run_until(until_s)
             if self._serving:  # a fault may have stopped or started it meanwhile
                 self._serve()
@@ -136,24 +139,25 @@ class Rig:
     def run_to_round(self, number: float) -> None:
         """Until that round starts; fractions are allowed."""
         waited_s = 0
-        while self.controller.memory.timebase is None:
+        while not self.controller.state.rounds.epochs:
             if waited_s > _PATIENCE_S:
                 raise InputError(
                     f"{self.site.name}: no gateway answered; check its faults or image"
                 )
             waited_s += self._serving
             self.run(1)
-        self.run(self.round_start_s(0) + number * self.site.period_s - self.world.now_s)
+        self.run(self.round_start_s(number) - self.world.now_s)
 
-    def round_start_s(self, number: int) -> float:
+    def round_start_s(self, number: float) -> float:
         """In the world's time."""
-        if self._round_0_s is not None:
-            return self._round_0_s + number * self.site.period_s
-        memory = self.controller.memory
-        return memory.time.host_time_s(memory.start_of(number)) - EPOCH_S - self._clock_error_s
+        rounds, whole = self.controller.state.rounds, math.floor(number)
+        start_s, next_s = rounds.start_of(whole), rounds.start_of(whole + 1)
+        return self._network_0_s + start_s + (number - whole) * (next_s - start_s)
 
     def _serve(self) -> None:
-        controller, boards, now_s = self.controller, self.world.boards, self.host_s
+        controller, boards, now_s = self.controller, self.world.boards, self.world.now_s
+        self._synchronised |= self.has_time_server and not self.clock_error_s
+        controller.tell_time(now_s, self.host_s, self._synchronised)
         # Downlink packets are written from what is committed, so commit before the controller acts.
         if self.world.now_s >= self._commit_s or now_s >= controller.deadline_s:
             self._commit()
@@ -165,16 +169,29 @@ class Rig:
                 self._commit_s = min(self._commit_s, self.world.now_s + _COMMIT_WITHIN_S)
         controller.advance(now_s)
         if request := controller.take_request():
-            self.plans_made += 1
-            controller.planned(self._planner(request), now_s)
-        for gateway, data in controller.take_output():
+            self._plan(request)
+        if controller.state.clock.running:
+            self._network_0_s = now_s - controller.state.clock.now_s(now_s)
+        for gateway, data in controller.gateways.take_output(now_s):
             for watcher in self.serial_watchers:
                 watcher(gateway, "from host", data)
             boards[gateway].chip.uart.write(data)
 
+    def _plan(self, request: Request) -> None:
+        """A site that cannot be planned at all is the caller's mistake; later failures are events."""
+        self.plans_made += 1
+        try:
+            plan = self._planner(request)
+        except InputError as error:
+            if self.controller.state.plans.first_value is None:
+                raise
+            self.controller.planning_failed(str(error), self.world.now_s)
+        else:
+            self.controller.planned(plan, self.world.now_s)
+
     def _commit(self) -> None:
         self._commit_s = math.inf
-        if batch := store_batch(self.controller, self.store):
+        if batch := self.controller.commit(self.store):
             for watcher in self.commit_watchers:
                 watcher(batch)
 

@@ -72,7 +72,7 @@ def simulate(
         for first in range(0, rounds, _STEP_ROUNDS):
             end = min(first + _STEP_ROUNDS, rounds)
             witness.watch(first, end)
-            first_plan = first_plan or rig.controller.memory.plan_at(end)
+            first_plan = first_plan or rig.controller.state.plans.at(end)
             progress(end)
         motes = witness.motes()
         rig.run(DRAIN_S + 0.1 * site.period_s)
@@ -81,7 +81,7 @@ def simulate(
                 f"{site.name}: no mote joined, so nothing was planned; check the links"
             )
         utility = rig.store.utility(_CURVE_POINTS)
-        planned = rig.controller.memory.progress.first_value
+        planned = rig.controller.state.plans.first_value
         if rounds < site.rounds:
             planned = first_plan.value_between(0, rounds)
         summary = {
@@ -92,7 +92,7 @@ def simulate(
             "rounds": rounds,
             "plans": sum(event.kind == "planned" for event in rig.store.events(-1)),
             "utility": {
-                "bound": rig.controller.memory.progress.first_bound,
+                "bound": rig.controller.state.plans.first_bound,
                 "planned": planned,
                 "delivered": sum(span.delivered for span in utility),
                 "by_tenth": witness.utility_by_tenth(),
@@ -119,9 +119,9 @@ def rounds_in(site: Site, duration_s: float | None) -> int:
 
 
 def _left(rig: Rig, mote_id: str) -> list[tuple[float, float]]:
-    memory, battery = rig.controller.memory, rig.site.motes[mote_id].battery
+    state, battery = rig.controller.state, rig.site.motes[mote_id].battery
     assert battery
-    start_s, step = memory.time.utc_s(memory.time.start_s), rig.site.rounds / _CURVE_POINTS
+    start_s, step = state.utc.utc_s(state.rounds.start_of(0)), rig.site.rounds / _CURVE_POINTS
     curve: list[tuple[float, float]] = []
     for sample in rig.store.energy(mote_id):
         number = (sample.time_s - start_s) / rig.site.period_s

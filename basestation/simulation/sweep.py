@@ -11,10 +11,10 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
 
-from basestation.control.replanning import site_digest
 from basestation.emulator.conditions import FIELD, Conditions
 from basestation.errors import InputError
 from basestation.simulation.run import simulate
+from basestation.site.digest import site_digest
 from basestation.site.model import Site
 
 Row = dict[str, Any]

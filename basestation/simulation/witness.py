@@ -32,7 +32,7 @@ class Witness:
     def watch(self, first: int, end: int) -> None:
         for number in range(first, end):
             self._rig.run_to_round(number + 0.9)
-            plan = self._rig.controller.memory.plan_at(number)
+            plan = self._rig.controller.state.plans.at(number)
             round_ = plan.round_at(number) if plan else None
             for mote in round_.sense if round_ else ():
                 self.scheduled += 1
@@ -79,7 +79,7 @@ class Witness:
                     "id": mote.id,
                     "battery_j": mote.battery.energy_j if mote.battery else None,
                     "used_j": chip.supply.used_nc / 1e9 * volts(mote),
-                    "metered_j": energy.used_j(mote, rig.controller.memory.ledgers[mote.id]),
+                    "metered_j": energy.used_j(mote, rig.controller.state.ledgers[mote.id].meter),
                     "died_round": died,
                     "radio_duty": (state_us[supply.LISTEN] + state_us[supply.SEND]) / sum(state_us),
                     "crashes": chip.crashes,

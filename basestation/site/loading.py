@@ -37,6 +37,7 @@ _KEYS = [
     "check_in",
     "save_after",
     "spare_energy",
+    "after_lifetime",
     "channel",
     "board",
     "battery",
@@ -92,6 +93,7 @@ class _Loader:
     def load(self) -> Site:
         file, warnings = self._file, self._warnings
         times = self._try(lambda: read_times(file, self._times, warnings))
+        after = self._try(lambda: file.text("after_lifetime", "stop", choices=("stop", "continue")))
         spare = self._try(lambda: file.text("spare_energy", "use", choices=("use", "save")))
         channel = self._try(lambda: file.integer("channel", 1, 1, 11))
         rows = None
@@ -128,6 +130,7 @@ class _Loader:
             check_in_given="check_in" in file,
             save_after_s=times.save_after_s,
             utility_given=self._has_utility(),
+            after_lifetime=after or "stop",
             use_spare_energy=spare == "use",
             gateways=gateways,
             motes=motes,

@@ -174,6 +174,7 @@ class Site:
     channel: int = 1
     check_in_s: int = 3600  # between check-ins; a multiple of period_s
     revoked: frozenset[str] = frozenset()
+    after_lifetime: str = "stop"  # or "continue"
     warnings: tuple[str, ...] = ()
     tables: tuple[Path, ...] = ()  # the files that it names
     sources: tuple["SourceSummary", ...] = ()  # what was understood of them

@@ -11,6 +11,7 @@ from pathlib import Path
 from basestation.errors import InputError
 from basestation.records import Batch, EnergySample, Event, Reading, RoundResult
 from basestation.store import schema
+from basestation.store.corrections import apply_correction
 
 FILE_NAME = "motewise.db"
 _SPAN_ROUNDS = 256
@@ -58,20 +59,25 @@ class Store:
     def commit(self, batch: Batch, utility: Callable[[Set[str]], float]) -> None:
         """All or nothing. Each round that gains readings is valued again with `utility`."""
         with self._db as db:
+            for correction in batch.corrections:
+                apply_correction(db, correction)
             marks = ", ".join("?" * len(Reading._fields))
             db.executemany(
                 f"INSERT OR IGNORE INTO readings ({_READING}) VALUES ({marks})", batch.readings
             )
             db.executemany(
-                "INSERT INTO rounds VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE SET planned = excluded.planned",
+                "INSERT INTO rounds VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE"
+                " SET planned = excluded.planned, time_s = excluded.time_s",
                 batch.rounds,
             )
             for number, time_s in {(reading.round, reading.time_s) for reading in batch.readings}:
                 rows = db.execute(
                     "SELECT mote FROM readings WHERE time_s = ? AND fault IS NULL", (time_s,)
                 )
+                # A mote that has yet to hear of a new period samples between the rounds' starts.
                 db.execute(
-                    "INSERT INTO rounds VALUES (?, ?, 0, ?) ON CONFLICT DO UPDATE SET delivered = excluded.delivered",
+                    "INSERT INTO rounds VALUES (?, ?, 0, ?) ON CONFLICT DO UPDATE"
+                    " SET delivered = excluded.delivered WHERE time_s = excluded.time_s",
                     (number, time_s, utility({mote for (mote,) in rows})),
                 )
             db.executemany(

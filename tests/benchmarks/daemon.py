@@ -11,7 +11,6 @@ from pathlib import Path
 import httpx
 
 from basestation import load_site
-from basestation.control.driving import store_batch
 from basestation.simulation.rig import EPOCH_S, Rig
 from basestation.store import Store
 from protocol import host, packets, records, reports, tasks
@@ -28,7 +27,7 @@ def intake(site, state):
         rig.run_to_round(0.5)
         controller, keyring, lines = rig.controller, rig.keyring, []
         for number in range(1, 1001):
-            second, sealed = controller.memory.start_of(number), []
+            second, sealed = controller.state.rounds.start_of(number), []
             record = records.pack_record(
                 second << 8, records.SAMPLES, 9, tasks.pack_values(0, 0, [21_500])
             )
@@ -46,8 +45,8 @@ def intake(site, state):
         with Store.open(state) as store:
             before, began = store.count(), time.monotonic()
             for at in range(0, len(lines), 20):
-                controller.receive(site.gateways[0], b"".join(lines[at : at + 20]), EPOCH_S)
-                store_batch(controller, store)
+                controller.receive(site.gateways[0], b"".join(lines[at : at + 20]), rig.world.now_s)
+                controller.commit(store)
             print(f"{(store.count() - before) / (time.monotonic() - began):,.0f} readings a second")
 
 

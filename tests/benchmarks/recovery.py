@@ -66,7 +66,7 @@ def move(seed):
     with network("g-a a-b g-c", seed, lifetime="1 year", battery="2000 mAh", **HOURLY) as rig:
         rig.run_to_round(26.5)
         rig.faults.move("b", {"c": 0.9})
-        plan = rig.controller.memory.plans[0]
+        plan = rig.controller.state.plans.kept[0]
         rounds = (number for number in range(45) if plan.round_at(number))
         wanted = {("b", number) for number in rounds if "b" in plan.round_at(number).sense}
         assert len(wanted) > 30

@@ -34,7 +34,7 @@ def stored_share(rig, rounds):
 
 def run_round(rig, number):
     rig.run_to_round(number + 0.5)
-    plan = rig.controller.memory.plan_at(number)
+    plan = rig.controller.state.plans.at(number)
     round_ = plan.round_at(number) if plan else None
     rig.asked |= {(mote, number) for mote in (round_.sense if round_ else ())}
 
@@ -59,7 +59,7 @@ def branch(folder, options):
 
 
 def offer(rig, everyone):
-    tree = rig.controller.memory.plans[-1].check_in_parents
+    tree = rig.controller.state.plans.kept[-1].check_in_parents
     branches = Counter(route(tree, mote)[1] for mote in tree)
     ((busiest, size),) = branches.most_common(1)
     print(f"the busiest relay is {busiest}, with {size} motes in its branch")

@@ -1,6 +1,5 @@
 """The battery estimator on synthetic discharges, whose curves it has not been told."""
 
-import json
 from dataclasses import replace
 from itertools import product
 from random import Random
@@ -9,7 +8,8 @@ import numpy as np
 import pytest
 
 from basestation.control.energy import Estimator, state_j, used_j
-from basestation.control.ledger import Ledger
+from basestation.control.state.ledger import Ledger
+from basestation.control.state.meter import Cell, Meter
 from basestation.emulator.cells import SLOPING_LITHIUM_ION
 from basestation.planning.batteries import first_budget_j, spendable_share
 from basestation.site.model import MONTH_S
@@ -29,15 +29,15 @@ def mote(tmp_path):
 
 def discharge(mote, curve, drain, offset_v, until):
     """Gives the estimator, and the share of the label that the mote truly has left to meter."""
-    cell, ledger = replace(mote.battery, curve=curve or mote.battery.curve), Ledger()
-    estimator, random = Estimator(mote, ledger), Random(0)
+    cell, meter = replace(mote.battery, curve=curve or mote.battery.curve), Meter()
+    estimator, random = Estimator(mote, meter, Cell()), Random(0)
     total = (1 - cell.share_at(cell.floor_v + max(-offset_v, 0))) / drain
     for used in np.linspace(0, until * total, 45):
-        ledger.totals["cpu"] = round(1e6 * used * cell.capacity_c / mote.board.cpu_ma)
+        meter.totals["cpu"] = round(1e6 * used * cell.capacity_c / mote.board.cpu_ma)
         assert not estimator.observe(
             cell.volts_at(1 - drain * used) + offset_v + random.gauss(0, 0.004)
         )
-    assert ledger.battery_full
+    assert estimator._cell.full
     return estimator, (1 - until) * total
 
 
@@ -58,7 +58,8 @@ def test_a_small_cell_that_reads_low_is_found_out_by_half_way(mote):
 
 def test_a_stored_ledger_gives_the_same_outlook_and_a_recharge_is_seen(mote):
     estimator, _ = discharge(mote, SLOPING_LITHIUM_ION, 1.1, 0, 0.7)
-    again = Estimator(mote, Ledger(**json.loads(json.dumps(vars(estimator._ledger)))))
+    stored = Ledger.from_json(Ledger(meter=estimator._meter, cell=estimator._cell).to_json())
+    again = Estimator(mote, stored.meter, stored.cell)
     assert again.outlook() == estimator.outlook()
     assert again.observe(4.18)
     assert again.outlook().likely_j > 0.85 * mote.battery.energy_j
@@ -72,17 +73,17 @@ def test_self_discharge_is_counted(mote):
     assert first_budget_j(mote, 12 * MONTH_S) < 0.95 * first_budget_j(mote)
 
     mote = replace(mote, board=replace(mote.board, deep_sleep_ma=0))
-    ledger = Ledger()
-    estimator = Estimator(mote, ledger)
+    meter = Meter()
+    estimator = Estimator(mote, meter, Cell())
     fresh_j = estimator.outlook().likely_j
-    ledger.totals["deep"] = int(12_000 * MONTH_S)
+    meter.totals["deep"] = int(12_000 * MONTH_S)
     lost_j = fresh_j - estimator.outlook().likely_j
     assert lost_j == pytest.approx((1 - 0.99**12) * mote.battery.energy_j)
-    assert used_j(mote, ledger) == 0
+    assert used_j(mote, meter) == 0
 
 
 def test_the_imports_after_a_boot_draw_the_processors_current(mote):
     board = mote.board
-    ledger = Ledger(totals={"boots": 10, "boot": int(10 * (board.boot_ms + 1000))})
+    meter = Meter(totals={"boots": 10, "boot": int(10 * (board.boot_ms + 1000))})
     expected_j = 10 * (board.boot_mc + board.cpu_ma) * 3.7 / 1000
-    assert state_j(mote, ledger)["boot"] == pytest.approx(expected_j)
+    assert state_j(mote, meter)["boot"] == pytest.approx(expected_j)

@@ -2,63 +2,17 @@
 
 import json
 from dataclasses import replace
-from types import SimpleNamespace
 
 import pytest
 
-from basestation.control.controller import Controller
-from basestation.control.driving import store_batch
-from basestation.control.ledger import Ledger
+from basestation.control.state.receipts import Receipts
 from basestation.keys import Floor, Keyring
 from basestation.planning.planner import plan_site
 from protocol import host, packets, records, reports
-from protocol.lines import LineDecoder, encode_line
+from protocol.lines import LineDecoder
 from protocol.schedule import Schedule
-from protocol.sealing import Signer
+from tests.control.station import NOW_S, Station, health, joined
 from tests.sites import make_site
-
-NOW_S = 1_800_000_000
-
-
-class Station:
-    """A controller with one serial port, and a store that keeps only its state."""
-
-    def __init__(self, site, folder, state=None):
-        self.keyring, self.state = Keyring.open(folder, site), dict(state or {})
-        self.controller = Controller(site, self.keyring, self.state)
-        self.memory, self.intake = self.controller.memory, self.controller.intake
-        self.controller.connected("port", NOW_S)
-
-    def hear_gateway(self, time_s=5000, key=None, address=1):
-        fingerprint = Signer(key or self.keyring.network_key).fingerprint()
-        status = host.Status(1, address, bytes(6), fingerprint, 0, 1000 * time_s)
-        self.controller.receive("port", encode_line(status.to_bytes()), NOW_S)
-        return self
-
-    def deliver(self, body, counter, session=7, mote="a", key_of=None):
-        key, address = self.keyring.mote_key(key_of or mote), self.keyring.addresses[mote]
-        sealed = packets.seal_report(key, address, session, counter, body)
-        self.controller.receive("port", encode_line(host.pack_delivery(5_000_000, sealed)), NOW_S)
-
-    def store(self, commit=None):
-        commit = commit or (lambda batch, _: self.state.update(batch.state))
-        store_batch(self.controller, SimpleNamespace(commit=commit))
-
-    def sealed(self):
-        return self.controller.downlink.packets(5000, 5385)["g"]
-
-    def nonces(self):
-        return [packets.read_header(each)[1:] for each in self.sealed()]
-
-
-def health(**fields):
-    fields = dict.fromkeys(reports.HEALTH_FIELDS, 0) | {"second": 5000, "parent": 1} | fields
-    return reports.Health(bytes(6), fields, [0] * 7, [], []).to_bytes()
-
-
-def joined(station, time_s=5000):
-    station.hear_gateway(time_s).deliver(health(), 0)
-    return station
 
 
 @pytest.fixture
@@ -75,14 +29,14 @@ def station(site, tmp_path):
 def test_another_networks_gateway_sets_no_time_and_delivers_nothing(site, tmp_path, stranger):
     station = Station(site, tmp_path).hear_gateway(**stranger)
     station.deliver(health(), 0)
-    assert station.memory.timebase is None and not station.memory.ledgers["a"].windows
-    assert "flash it again" in station.controller.complaints[0]
+    assert not station.owners.rounds.epochs and not station.owners.ledgers["a"].receipts.windows
+    assert "flash it again" in station.controller.gateways.complaints[0]
 
 
 def test_a_mote_cannot_speak_for_another_or_for_the_gateway(station):
     station.deliver(health(), 1, mote="b", key_of="a")
     station.deliver(health(), 1, mote="g")
-    assert (station.intake.refused, station.memory.ledgers["b"].session) == (2, 0)
+    assert (station.intake.refused, station.owners.ledgers["b"].receipts.session) == (2, 0)
 
 
 def test_a_revoked_mote_is_refused_and_is_sent_nothing(site, station):
@@ -96,33 +50,33 @@ def test_a_revoked_mote_is_refused_and_is_sent_nothing(site, station):
 def test_schedules_name_the_revoked(site, station):
     site = replace(site, revoked=frozenset("b"))
     station.controller.change_site(site, station.keyring)
-    station.memory.plans.append(plan_site(site))
-    station.controller.downlink.write_schedules(5000)
-    schedule = Schedule.from_bytes(bytes.fromhex(station.memory.ledgers["a"].schedule))
+    station.owners.plans.adopt(plan_site(site), "", 0)
+    station.controller._write_schedules(5000)
+    schedule = Schedule.from_bytes(bytes.fromhex(station.owners.ledgers["a"].orders.schedule))
     assert schedule.revoked == [station.keyring.addresses["b"]]
 
 
 def test_a_replayed_report_does_not_bring_a_lost_mote_back(site, tmp_path, station):
-    station.memory.ledgers["a"].lost = True
+    station.owners.ledgers["a"].contact.lost = True
     station.store()
     for each in (station, Station(site, tmp_path, station.state).hear_gateway()):
         each.deliver(health(), 0)
-        assert (each.intake.repeated, each.memory.ledgers["a"].lost) == (1, True)
+        assert (each.intake.repeated, each.owners.ledgers["a"].contact.lost) == (1, True)
 
 
 def test_a_held_back_health_report_does_not_replace_a_later_one(station):
     station.deliver(health(second=7000, boots=9), 2)
     station.deliver(health(second=6000, boots=8), 1)
-    assert station.memory.ledgers["a"].health["boots"] == 9
+    assert station.owners.ledgers["a"].health["boots"] == 9
 
 
 def test_the_window_admits_each_packet_once_within_512_and_two_sessions():
-    ledger = Ledger()
+    receipts = Receipts()
     fresh = [(5, 600), (5, 89), (5, 601), (6, 0), (5, 300), (7, 1), (7, 0), (6, 1)]
     for index, nonce in enumerate(fresh):
-        assert ledger.admit(*nonce)
-        assert not any(ledger.admit(*seen) for seen in [*fresh[: index + 1], (5, 88), (4, 700)])
-    assert not ledger.admit(5, 602)
+        assert receipts.admit(*nonce)
+        assert not any(receipts.admit(*seen) for seen in [*fresh[: index + 1], (5, 88), (4, 700)])
+    assert not receipts.admit(5, 602)
 
 
 def failing_commit(*_):
@@ -139,10 +93,10 @@ def test_only_what_is_stored_without_a_gap_is_acknowledged(station):
         station.store(failing_commit)
     deliver(10, 20, 2)
     station.store()
-    assert station.memory.ledgers["a"].stored_key == 0
+    assert station.owners.ledgers["a"].receipts.stored_key == 0
     deliver(0, 10, 3)
     station.store()
-    assert station.memory.ledgers["a"].stored_key == 20
+    assert station.owners.ledgers["a"].receipts.stored_key == 20
 
 
 def test_nothing_is_sealed_until_its_session_is_in_the_database_and_the_keys(
@@ -152,7 +106,7 @@ def test_nothing_is_sealed_until_its_session_is_in_the_database_and_the_keys(
         station.store(failing_commit)
     assert station.sealed() == []
     station.store()
-    session = json.loads(station.state["progress"])["mail_session"]
+    session = json.loads(station.state["sessions"])["fields"]["proposed"]
     assert station.nonces() + station.nonces() == [(session, 0), (session, 1)]
     assert Keyring.open(tmp_path, site).floor.session == session
 
@@ -190,11 +144,10 @@ def test_a_session_that_a_mote_has_already_opened_is_overtaken(station):
 
 def test_a_counter_never_wraps_and_is_renewed_only_with_a_stored_session(station):
     station.store()
-    station.memory.changed.add("progress")
     assert station.nonces() == [(5000, 0)]
     station.store()
     assert station.nonces() == [(5000, 1)]
-    station.controller.downlink._counters["a"] = packets.MAX_COUNTER + 1
+    station.owners.sessions._counters["a"] = packets.MAX_COUNTER + 1
     assert station.sealed() == []
     station.store()
     assert station.nonces() == [(5001, 0)]
@@ -209,7 +162,7 @@ def test_network_time_never_falls_behind_the_keys_floor(
     station.keyring.keep(Floor(90_000, NOW_S - 100, 0))
     restarted = Station(site, tmp_path, station.state if database == "restored" else {})
     restarted.hear_gateway(gateway_s).controller.advance(NOW_S)
-    ((_, line),) = restarted.controller.take_output()
+    ((_, line),) = restarted.controller.gateways.take_output(NOW_S)
     (command,) = LineDecoder().feed(line)
     assert command[0] == host.SET_TIME and host.unpack_time(command[2:]) >= 90_100_000
-    assert database == "restored" or restarted.memory.time.start_s > 90_100
+    assert database == "restored" or restarted.owners.rounds.start_of(0) > 90_100

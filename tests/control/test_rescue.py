@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pytest
 
-from basestation.control.ledger import Ledger
 from basestation.control.rescue import Rescue, Rescuer
+from basestation.control.state.ledger import Contact
 from protocol import reports
 from tests.sites import CHAIN, make_site
 
@@ -27,8 +27,10 @@ def plans(site, last_heard, hours, features=reports.RESCUES):
     rescuer, made = Rescuer(), {}
     for hour in range(2, hours):
         heard = {mote: min(hour - 1, last_heard.get(mote, hour)) for mote in "abc"}
-        ledgers = {m: Ledger(heard_s=3600 * heard[m], health={"features": features}) for m in heard}
-        made[hour] = rescuer.plan(site, ledgers, PARENTS, 3600 * hour - 15)
+        contacts = {
+            m: Contact(heard_s=3600 * heard[m], health={"features": features}) for m in heard
+        }
+        made[hour] = rescuer.plan(site, contacts, PARENTS, 3600 * hour - 15)
     return made
 
 
@@ -63,6 +65,6 @@ def test_bystanders_are_not_called_at_every_check_in_once_the_parent_has_gone_to
     rescuer, called = Rescuer(), 0
     for hour in range(2, 100):
         heard = {"a": hour - 1, "b": min(hour - 1, 5), "c": 1, "d": hour - 1}
-        ledgers = {m: Ledger(heard_s=3600 * heard[m], health={"features": 1}) for m in heard}
-        called += "d" in rescuer.plan(site, ledgers, PARENTS, 3600 * hour - 15).either_side_s
+        contacts = {m: Contact(heard_s=3600 * heard[m], health={"features": 1}) for m in heard}
+        called += "d" in rescuer.plan(site, contacts, PARENTS, 3600 * hour - 15).either_side_s
     assert called < 20

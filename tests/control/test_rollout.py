@@ -2,15 +2,18 @@
 
 import json
 import zlib
+from collections import defaultdict
 from random import Random
 
 import pytest
 
-from basestation.control.rollout import Rollout, confirmation
+from basestation.control.rollout import Rollout, Stage, confirmation
+from basestation.control.state.ledger import Contact, Ledger
 from basestation.errors import InputError
 from basestation.update import Update
 from protocol import downlink, reports
 from tests.release import fixtures
+from tests.sites import make_site
 
 CODE = Random(0).randbytes(1000)
 UPDATE = Update.of_files(500, {"app": CODE}, {"a": {"own": b"of a"}, "b": {"own": b"of b"}})
@@ -52,10 +55,12 @@ def test_a_file_too_large_for_a_bundle_is_named():
         Update.of_files(1, {"large.py": Random(0).randbytes(70_000)}, {})
 
 
-@pytest.fixture
-def rollout():
-    rollout = Rollout()
-    rollout.update = UPDATE
+def rollout_to(update=UPDATE, lost="", **reports_by_mote):
+    ledgers = defaultdict(Ledger)
+    for mote, fields in reports_by_mote.items():
+        ledgers[mote] = Ledger(Contact(heard_s=1000, lost=mote in lost, health=fields))
+    rollout = Rollout(ledgers)
+    rollout.update = update
     return rollout
 
 
@@ -77,20 +82,47 @@ def health(state=reports.IDLE, version=0, received=0, running=0, **more):
         (health(running=VERSION), "applied", None),
     ],
 )
-def test_a_health_report_decides_what_is_sent(rollout, fields, state, first_offset):
-    sent = b"".join(chunk.data for chunk in rollout.chunks("a", fields, 2))
-    assert rollout.state("a", fields) == state
+def test_a_health_report_decides_what_is_sent(fields, state, first_offset):
+    rollout = rollout_to(a=fields)
+    sent = b"".join(chunk.data for chunk in rollout.chunks("a", 2))
+    assert rollout.state("a") == state
     assert sent == (b"" if first_offset is None else UPDATE.bundle("a")[first_offset:][:300])
 
 
 @pytest.mark.parametrize("running", [VERSION, 7])
-def test_a_mote_on_trial_is_only_offered_the_confirmation(rollout, running):
+def test_a_mote_on_trial_is_only_offered_the_confirmation(running):
     fields = health(reports.ON_TRIAL, running, running=running)
-    assert rollout.state("a", fields) == "pending" and not rollout.unsent("a", fields)
-    assert not list(rollout.chunks("a", fields, 9))
+    rollout = rollout_to(a=fields)
+    assert rollout.state("a") == "pending" and not list(rollout.chunks("a", 9))
     assert list(confirmation(fields)) == [(downlink.UPDATE, running, 0, 0, b"")]
 
 
-def test_a_mote_that_is_unheard_or_left_out_gets_nothing(rollout):
-    assert rollout.state("a", {}) == rollout.state("c", health()) == "none"
-    assert list(rollout.chunks("c", health(), 9)) == []
+def test_a_mote_that_is_unheard_or_left_out_gets_nothing():
+    rollout = rollout_to(c=health())
+    assert rollout.state("a") == rollout.state("c") == "none"
+    assert list(rollout.chunks("c", 9)) == []
+
+
+FOR_ALL = Update.of_files(500, {"app": CODE}, {mote: {} for mote in "abc"})
+SAME = FOR_ALL.version("a")
+
+
+@pytest.mark.parametrize(
+    ("changed", "lost", "stage", "receivers"),
+    [
+        ({}, "", Stage.TRYING, "c"),
+        ({}, "c", Stage.TRYING, "b"),
+        ({"b": health(reports.RECEIVING, SAME, 300)}, "", Stage.TRYING, "b"),
+        ({"c": health(reports.ON_TRIAL, SAME, running=SAME)}, "", Stage.TRYING, "c"),
+        ({"c": health(running=SAME)}, "", Stage.SPREADING, "ab"),
+        ({"c": health(reports.ROLLED_BACK, SAME)}, "", Stage.HALTED, ""),
+        ({"c": health(reports.ON_TRIAL, SAME, running=SAME)}, "c", Stage.HALTED, ""),
+        ({"c": health(running=SAME), "b": health(reports.ROLLED_BACK, SAME)}, "", Stage.HALTED, ""),
+    ],
+)
+def test_one_leaf_goes_first_and_a_failure_stops_the_rest(
+    tmp_path, changed, lost, stage, receivers
+):
+    site, tree = make_site(tmp_path, "g-a a-b g-c"), {"a": "g", "b": "a", "c": "g"}
+    rollout = rollout_to(FOR_ALL, lost, **{mote: health() for mote in "abc"} | changed)
+    assert (rollout.stage(site), rollout.receivers(site, tree, 1100)) == (stage, set(receivers))

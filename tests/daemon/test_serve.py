@@ -129,7 +129,7 @@ def test_a_long_solve_delays_no_acknowledgement(live, mocker):
         watching = pool.submit(watch)
         daemon.run(stop)
         watching.result()
-        assert daemon.controller.memory.plans[-1].end_round != daemon.site.rounds
+        assert daemon.controller.state.plans.kept[-1].end_round != daemon.site.rounds
 
 
 def test_the_shipped_fixture_runs_the_same_tests_on_a_port(live):

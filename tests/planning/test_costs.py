@@ -24,7 +24,7 @@ def test_a_plan_predicts_the_energy_of_a_held_out_site(period_s, code_time):
         before_j = used_j(rig)
         rig.run_to_round(rounds + 0.5)
         true_j = {mote: after - before_j[mote] for mote, after in used_j(rig).items()}
-        (plan,) = rig.controller.memory.plans
+        (plan,) = rig.controller.state.plans.kept
     planned_j = plan.spend_j(1, rounds + 1)
     assert sum(planned_j.values()) == pytest.approx(sum(true_j.values()), rel=0.1)
     relays = {*plan.rounds[0].parents.values(), *plan.check_in_parents.values()} - {"g"}

@@ -55,22 +55,22 @@ def test_a_released_mote_is_updated_with_its_unsent_readings_and_its_counters(fl
     update = make_update(rig.site, rig.keyring, True, 2**32)
     rig.controller.offer_update(replace(update, own={"b": update.own["b"]}))
     # From here on nothing is stored, so b's readings stay unacknowledged through its update.
-    take = rig.controller.intake._records
-    rig.controller.intake._records = lambda mote, *rest: mote == "b" or take(mote, *rest)
-    ledger = rig.controller.memory.ledgers["b"]
+    take = rig.controller.intake._records.take
+    rig.controller.intake._records.take = lambda mote, *rest: mote == "b" or take(mote, *rest)
+    ledger = rig.controller.state.ledgers["b"]
     before = None
     while not ledger.health["running_version"]:
         assert rig.world.now_s < 3 * 3600
-        before = dict(ledger.health), dict(ledger.raw)
+        before = dict(ledger.health), dict(ledger.meter.raw)
         rig.run(30)
     assert before[0]["backlog"] > 1 and not before[0]["features"] and ledger.health["features"]
     assert ledger.health["meter_session"] == before[0]["meter_session"]
-    assert all(ledger.raw[name] >= total for name, total in before[1].items())
-    rig.controller.intake._records = take
+    assert all(ledger.meter.raw[name] >= total for name, total in before[1].items())
+    rig.controller.intake._records.take = take
     while rig.controller.status().motes[2].update != "applied":
         assert rig.world.now_s < 3 * 3600
         rig.run(60)
-    rounds = rig.controller.memory.round_at(rig.controller.memory.time.network_s)
+    rounds = rig.controller.state.rounds.number_at(rig.controller.state.clock.network_s)
     assert everything(rounds) <= stored(rig)
     assert not [event for event in rig.store.events(-1) if event.kind in ("power", "error")]
 

@@ -28,7 +28,7 @@ def radio_ms_at_check_ins(rig, mote, hours):
 
 def test_a_leaf_sends_no_beacons_until_a_neighbour_is_stranded(network):
     rig, beacons = network("g-a g-b a-c b-c"), Counter()
-    relay = rig.controller.memory.plans[-1].check_in_parents["c"]
+    relay = rig.controller.state.plans.kept[-1].check_in_parents["c"]
     (leaf,) = {"a", "b"} - {relay}
     rig.run_to_round(25)
     rig.world.air.tap = lambda sender, mac, frame: beacons.update(
@@ -38,7 +38,7 @@ def test_a_leaf_sends_no_beacons_until_a_neighbour_is_stranded(network):
     assert beacons[relay] and not beacons[leaf] + beacons["c"]
     rig.faults.power_cut(relay)
     rig.run_to_round(61)
-    assert rig.controller.memory.ledgers["c"].health["parent"] == rig.keyring.addresses[leaf]
+    assert rig.controller.state.ledgers["c"].health["parent"] == rig.keyring.addresses[leaf]
 
 
 def test_a_leaf_beyond_the_sync_beacons_pays_no_guard_time(network):
@@ -49,20 +49,22 @@ def test_a_leaf_beyond_the_sync_beacons_pays_no_guard_time(network):
 
 def test_a_deep_mote_boots_in_time_for_its_step(network):
     rig = sparse(network, "g-a a-b b-c c-d d-e e-f f-h h-i i-j")
-    memory = rig.controller.memory
+    state = rig.controller.state
     for hour in range(1, 12):
         rig.run_to_round(60 * hour)
-        assert memory.ledgers["j"].heard_s == pytest.approx(memory.start_of(60 * hour), abs=30)
+        assert state.ledgers["j"].contact.heard_s == pytest.approx(
+            state.rounds.start_of(60 * hour), abs=30
+        )
 
 
 def test_every_check_in_brings_a_voltage(network):
     rig = sparse(network, "g-a")
     rig.run_to_round(12 * 60)
-    assert len(rig.controller.memory.ledgers["a"].voltages) == 13
+    assert len(rig.controller.state.ledgers["a"].cell.voltages) == 13
     assert len(list(rig.store.energy("a"))) < 10
 
 
 def test_a_child_that_has_gone_to_sleep_does_not_count_against_its_link(network):
     rig = network(CHAIN, delivery=0.5, lifetime="8 h")
     rig.run_to_round(480)
-    assert rig.controller.memory.links.links(rig.site) == rig.site.links
+    assert rig.controller.state.links.links(rig.site) == rig.site.links

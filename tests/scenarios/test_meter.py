@@ -19,7 +19,7 @@ def test_the_meter_matches_the_truth(network, motewise, meter, factor):
         before=lambda rig: rig.world.boards["b"].chip.supply.scale_currents(factor),
     )
     rig.run_to_round(119.9)
-    chip, ledger = rig.world.boards["b"].chip, rig.controller.memory.ledgers["b"]
+    chip, counted = rig.world.boards["b"].chip, rig.controller.state.ledgers["b"].meter
     truths, seal = [], rig.controller.intake.take
     rig.world.air.tap = lambda sender, mac, frame: (
         sender == "b" and truths.append((chip.supply.state_us[:], frame, chip.supply.used_nc))
@@ -37,7 +37,7 @@ def test_the_meter_matches_the_truth(network, motewise, meter, factor):
             strict=False,
         )
     )
-    metered_ms = ledger.state_ms()
+    metered_ms = counted.state_ms()
     # A mote cannot tell where its boot ends and its imports begin.
     metered_ms["cpu"] += metered_ms.pop("sense") + metered_ms.pop("boot")
     true_us["cpu"] += true_us.pop("boot")
@@ -49,7 +49,7 @@ def test_the_meter_matches_the_truth(network, motewise, meter, factor):
     assert {state: 1000 * ms for state, ms in metered_ms.items()} == pytest.approx(
         true_us, rel=0.01
     )
-    by_state = energy.state_j(rig.site.motes["b"], ledger)
+    by_state = energy.state_j(rig.site.motes["b"], counted)
     assert by_state["listen"] == pytest.approx(listen_us * 84 * factor * 3.7e-9, rel=0.03)
     asleep_nc = factor * (0.168 * true_us["light"] + 0.043 * true_us["deep"])
     used_nc = next(used_nc for _, frame, used_nc in truths if taken[-1] in frame)

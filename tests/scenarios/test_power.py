@@ -73,10 +73,10 @@ def test_ticks_and_counters_wrap(network):
         sabotage(rig, "c", "has few counters")
 
     rig = network(CHAIN, before=near_the_wrap)
-    first_session = rig.controller.memory.ledgers["c"].session
+    first_session = rig.controller.state.ledgers["c"].receipts.session
     assert not rig.finish()
     assert rig.taken == everything("abc")
-    assert rig.controller.memory.ledgers["c"].session > first_session
+    assert rig.controller.state.ledgers["c"].receipts.session > first_session
 
 
 def test_clocks_drift_two_percent(network):
@@ -119,7 +119,7 @@ def test_a_low_relay_stops_within_a_block_and_its_branch_with_it(network, mocker
     flat_us = rig.world.boards["a"].chip.supply.flat_us
     assert flat_us is None or flat_us / 1e6 > rig.round_start_s(720)
     relay, leaf = ({number for mote, number in rig.taken if mote == name} for name in "ab")
-    plan = rig.controller.memory.plans[-1]
+    plan = rig.controller.state.plans.kept[-1]
     planned = {n for n in range(720) if plan.round_at(n) and "b" in plan.round_at(n).sense}
     assert leaf == planned & relay
     assert min(planned - leaf) > 300

@@ -20,7 +20,7 @@ def test_sleeping_motes_meet_and_lost_acks_store_nothing_twice(network):
 def test_a_relay_dies(network):
     rig = network()
     rig.run_to_round(20.5)
-    relay = rig.controller.memory.plan_at(20).round_at(20).parents["e"]
+    relay = rig.controller.state.plans.at(20).round_at(20).parents["e"]
     rig.faults.power_cut(relay)
     assert not rig.finish()
     assert everything(set("abcde") - {relay}) <= rig.taken
@@ -73,11 +73,11 @@ def test_a_stale_peer_list_is_survived(network):
 def test_a_parent_that_is_heard_well_but_cannot_hear_is_given_up(network):
     """As in espressif/arduino-esp32#6767."""
     rig = network(lifetime="4 h")
-    parent = rig.controller.memory.plans[-1].check_in_parents["e"]
+    parent = rig.controller.state.plans.kept[-1].check_in_parents["e"]
     rig.world.air.links = {**rig.site.links, ("e", parent): 0.0, (parent, "e"): 1.0}
     assert not rig.finish()
     assert rig.taken == everything(rounds=range(240))
-    assert rig.controller.memory.ledgers["e"].health["parent"] != rig.keyring.addresses[parent]
+    assert rig.controller.state.ledgers["e"].health["parent"] != rig.keyring.addresses[parent]
 
 
 def test_a_mote_that_has_gone_deaf_still_delivers_to_a_gateway(network):
@@ -144,4 +144,4 @@ def test_two_gateways(network):
     rig = network("g-a a-b b-c c-d d-h", gateways=["g", "h"])
     assert not rig.finish()
     assert rig.taken == everything("abcd")
-    assert rig.controller.memory.ledgers["d"].gateway == "h"
+    assert rig.controller.state.ledgers["d"].contact.gateway == "h"

@@ -163,7 +163,7 @@ def test_a_new_or_restored_state_folder_reuses_no_nonce(network, tmp_path, resto
         "abc", True
     )
     assert (
-        Keyring.open(tmp_path, rig.site).floor.session > rig.controller.memory.time.network_s - 8000
+        Keyring.open(tmp_path, rig.site).floor.session > rig.controller.state.clock.network_s - 8000
     )
 
 

@@ -36,7 +36,8 @@ def test_forged_altered_truncated_and_replayed_frames_change_nothing(network):
     )
     intake.take(packet, "g", 0)
     intake.take(packet[:-1] + bytes((packet[-1] ^ 1,)), "g", 0)
-    assert (intake.repeated, intake.refused, intake.uncommitted) == (repeated + 1, refused + 1, [])
+    assert (intake.repeated, intake.refused) == (repeated + 1, refused + 1)
+    assert not intake._records.take_spans()
 
 
 def test_a_revoked_mote_is_neither_stored_nor_used(network):

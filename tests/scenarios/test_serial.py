@@ -5,7 +5,6 @@ from contextlib import suppress
 
 import pytest
 
-from basestation.control.driving import store_batch
 from protocol import host
 from protocol.lines import LineDecoder, encode_line
 from tests.sites import CHAIN, everything
@@ -47,11 +46,13 @@ def test_a_full_disk_acknowledges_nothing(network, mocker):
     rig = network()
     rig.run_to_round(5.5)
 
-    def try_to_store(controller, store):
-        with suppress(sqlite3.OperationalError):
-            store_batch(controller, store)
+    commit = rig.controller.commit
 
-    mocker.patch("basestation.simulation.rig.store_batch", try_to_store)
+    def try_to_store(store):
+        with suppress(sqlite3.OperationalError):
+            commit(store)
+
+    mocker.patch.object(rig.controller, "commit", try_to_store)
     mocker.patch.object(rig.store, "commit", side_effect=sqlite3.OperationalError("full"))
     rig.run_to_round(35)
     assert max(number for _, number in rig.stored()) == 5

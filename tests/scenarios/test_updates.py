@@ -58,12 +58,12 @@ def test_an_update_survives_a_power_cut_three_hops_out(network, pytestconfig):
 def test_an_update_is_charged_to_the_plan(network):
     rig = network(CHAIN, lifetime="3 h")
     rig.faults.update()
-    supply, plans = rig.world.boards["a"].chip.supply, rig.controller.memory.plans
+    supply, plans = rig.world.boards["a"].chip.supply, rig.controller.state.plans.kept
     first_j, used_nc = plans[-1].planned_j["a"], supply.used_nc
     rig.run_to_round(180)
     assert any("an update has to be paid for" in event.text for event in rig.events("planned"))
     used_j = 3.7e-9 * (supply.used_nc - used_nc)
-    assert 1.3 * first_j < used_j < 1.15 * rig.controller.memory.plans[-1].planned_j["a"]
+    assert 1.3 * first_j < used_j < 1.15 * rig.controller.state.plans.kept[-1].planned_j["a"]
     assert states(rig) == ["applied"] * 3
 
 
@@ -139,6 +139,9 @@ def test_motes_that_wait_on_trial_do_not_hold_up_the_others(network):
     rig.faults.update()
     controller = rig.controller
     for number in range(7):
-        controller.memory.ledgers[f"m{number}"].health["update_state"] = reports.ON_TRIAL
-    sent = controller.downlink.packets(controller.memory.time.network_s, 0)["g"]
+        controller.state.ledgers[f"m{number}"].health["update_state"] = reports.ON_TRIAL
+    controller.state.ledgers["m0"].health.update(
+        update_state=reports.IDLE, running_version=controller._rollout.update.version("m0")
+    )
+    sent = controller.downlink_packets(0, controller.state.clock.network_s)["g"]
     assert sum(len(packet) > downlink.CHUNK_BYTES for packet in sent) == 25

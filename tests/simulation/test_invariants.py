@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from basestation.control.state.sessions import Sessions
 from basestation.simulation import wire
 from basestation.store import Store
 from tests.sabotage import sabotage
@@ -51,7 +52,7 @@ def test_a_crash_can_be_allowed_for_one_mote(watched):
 def test_a_controller_that_restarts_its_counters_in_an_old_session(watched, mocker):
     rig, invariants = watched()
     rig.run_to_round(12)
-    mocker.patch("basestation.control.downlink.Downlink.propose_session")
+    mocker.patch.object(Sessions, "propose", lambda sessions, *_: setattr(sessions, "_found", 0))
     rig.faults.base_station_off(1)
     assert ("nonce", "a") in broken(rig, invariants)
 
@@ -95,7 +96,6 @@ def test_a_host_clock_that_stays_wrong_is_no_fault_of_the_base_station(watched):
     assert not broken(rig, invariants)
 
 
-@pytest.mark.xfail(strict=True, reason="the timebase steps back only a second at a time")
 def test_dates_are_right_again_once_the_hosts_clock_is(watched):
     rig, invariants = watched("g-a")
     rig.run_to_round(5)

@@ -55,7 +55,7 @@ def sample_rounds(site: Site, seed: int) -> tuple[Sample, Sample]:
         rig.run_to_round(7.5)
         count = min(site.check_in_s // site.period_s - 9, 40)
         true_j = {mote: spent / count for mote, spent in _spent_j(rig, count).items()}
-        plan = rig.controller.memory.plans[-1]
+        plan = rig.controller.state.plans.kept[-1]
 
     def round_j(costs: Costs, tree: Tree) -> Vector:
         asleep_j = [joules(mote, asleep_ma(mote), 1000 * site.period_s) for mote in costs.motes]
@@ -76,7 +76,7 @@ def sample_check_ins(site: Site, seed: int) -> Sample:
     with running(site, seed, plan_without_rounds) as rig:
         rig.run_to_round((_SETTLING_CHECK_INS + 0.5) * rounds)
         true_j = _spent_j(rig, _CHECK_INS * rounds)
-        parents = rig.controller.memory.plans[-1].check_in_parents
+        parents = rig.controller.state.plans.kept[-1].check_in_parents
 
     def planned_j(costs: Costs, tree: Tree) -> Vector:
         return _CHECK_INS * rounds * Overheads(costs, tree).background_j()
@@ -97,7 +97,7 @@ def sample_update(site: Site, seed: int) -> Sample:
             rig.run(300)
         true_j = {mote: after - before_j[mote] for mote, after in used_j(rig).items()}
         rounds = (rig.world.now_s - began_s) / site.period_s
-        parents = rig.controller.memory.plans[-1].check_in_parents
+        parents = rig.controller.state.plans.kept[-1].check_in_parents
     size = max(map(update.size, true_j))
 
     def planned_j(costs: Costs, tree: Tree) -> Vector:

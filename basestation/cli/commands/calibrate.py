@@ -46,7 +46,9 @@ def command(
         results.append(f"code_time = {measured.code_time:g}")
     if state:
         try:
-            measured = calibrated(measured, options.recall(site, state).ledgers[mote], out.stem)
+            measured = calibrated(
+                measured, options.recall(site, state).state.ledgers[mote].meter, out.stem
+            )
         except InputError as error:
             if not timings:
                 raise

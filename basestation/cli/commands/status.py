@@ -1,9 +1,16 @@
 import time
 from collections import Counter
 from dataclasses import asdict
+from typing import Annotated
 
+import typer
+
+from basestation import wording
 from basestation.cli import options
 from basestation.errors import InputError
+from basestation.records import MoteStatus
+
+_STALE_S = 1800  # a running daemon stores its state three times as often
 
 
 def command(
@@ -14,52 +21,60 @@ def command(
     period: options.Period = None,
     latency: options.Latency = None,
     as_json: options.AsJson = False,
+    check: Annotated[
+        bool,
+        typer.Option(
+            "--check", help="Exit with 1 if there is an alert, or the daemon has stopped."
+        ),
+    ] = False,
 ) -> None:
     """Show the network as the daemon last stored it. It need not be running."""
-    from basestation.control.downlink import Downlink
-    from basestation.control.status import network_status
     from basestation.daemon.site_source import SiteSource
     from basestation.store import Store
     from basestation.update import FILE_NAME, Update
 
     site = SiteSource(site_path, state, lifetime, battery, period, latency).load()
-    memory = options.recall(site, state)
-    if memory.timebase is None:
+    controller, path = options.recall(site, state), state / FILE_NAME
+    if not controller.state.rounds.epochs:
         raise InputError(f"{state}: no gateway has answered yet; check the daemon's --port")
-    downlink, path = Downlink(memory), state / FILE_NAME
     if path.exists():
-        downlink.rollout.update = Update.from_bytes(path.read_bytes(), str(path))
-    status = network_status(memory, downlink, memory.time.host_s, (), 0)
-    age_s, motes = (
-        max(time.time() - memory.time.host_s, 0),
-        [m for m in status.motes if m.state != "gateway"],
-    )
+        controller.offer_update(Update.from_bytes(path.read_bytes(), str(path)))
+    status, age_s = controller.status(), max(time.time() - controller.state.clock.host_s, 0)
+    motes = [mote for mote in status.motes if mote.state != "gateway"]
     with Store.open(state, create=False) as store:
         readings, totals = store.count(), store.utility(1)
     if as_json:
         gist = {"phase": status.phase, "round": status.round, "readings": readings, "age_s": age_s}
-        options.print_json(gist | {"motes": list(map(asdict, motes))})
-        return
-    say = options.console().print
-    say(
-        f"{site.name}: {status.phase}, round {status.round} of {status.rounds}, as of {age_s / 60:,.0f} min ago"
-    )
-    for utility in totals:
-        say(
-            f"{readings:,} readings, worth {utility.delivered:,.6g} of {utility.planned:,.6g} planned"
-        )
-    say(", ".join(f"{count} {name}" for name, count in Counter(m.state for m in motes).items()))
-    options.print_table(
-        ["mote", "state", "volts", "days left", "schedule", "update"],
-        (
-            [
-                mote.id,
-                mote.state,
-                f"{mote.battery_v:.2f}" if mote.battery_v else "",
-                "{:.3g} to {:.3g}".format(*mote.days_left_range) if mote.days_left_range else "",
-                mote.schedule,
-                mote.update,
-            ]
-            for mote in motes
-        ),
-    )
+        alerts = list(map(asdict, status.alerts))
+        options.print_json(gist | {"alerts": alerts, "motes": list(map(asdict, motes))})
+    else:
+        say = options.console().print
+        rounds = f"round {status.round:,} of {status.rounds:,}"
+        say(f"{site.name}: {status.phase}, {rounds}, as of {wording.duration(age_s)} ago")
+        for utility in totals:
+            worth = f"{wording.number(utility.delivered)} of {wording.number(utility.planned)}"
+            say(f"{wording.count(readings, 'reading')}, worth {worth} planned")
+        say(", ".join(f"{count} {name}" for name, count in Counter(m.state for m in motes).items()))
+        if age_s > _STALE_S:
+            say(
+                "Nothing has been stored since then. Check that the daemon runs and its gateway answers."
+            )
+        for alert in status.alerts:
+            say(f"Alert{f' for {alert.mote}' if alert.mote else ''}: {alert.text} {alert.cure}")
+        headings = ["mote", "state", "volts", "days left", "schedule", "version", "update"]
+        options.print_table(headings, map(_row, motes))
+    if check and (status.alerts or age_s > _STALE_S):
+        raise typer.Exit(1)
+
+
+def _row(mote: MoteStatus) -> list[str]:
+    progress = mote.update_progress
+    return [
+        f"{mote.id} ({mote.label})" if mote.label else mote.id,
+        mote.state,
+        f"{mote.battery_v:.2f}" if mote.battery_v else "",
+        " to ".join(wording.number(days, 2) for days in mote.days_left_range or ()),
+        mote.schedule,
+        mote.version or "",
+        mote.update if progress is None else wording.percent(progress),
+    ]

@@ -20,7 +20,7 @@ def command(
     from basestation.store.export import csv_rows
 
     site = options.open_site(site_path, lifetime, battery, period, latency)
-    estimates = options.recall(site, state).links
+    estimates = options.recall(site, state).state.links
     if not estimates.surveys:
         raise InputError(
             f"{state} holds no survey; run `motewise serve` for ten minutes on a site without `links`"
@@ -28,7 +28,7 @@ def command(
     for mote in site.field_motes:
         if mote.id not in estimates.surveys:
             options.warn(f"mote {mote.id} has not reported its links")
-    links = estimates.corrected(estimates.surveyed(), site)
+    links = estimates.corrected(estimates.surveyed(site), site)
     rows = [
         ("from", "to", "delivery"),
         *((*pair, round(p, 3)) for pair, p in sorted(links.items())),

@@ -1,8 +1,9 @@
 """What the base station believes of each link: a table or survey, corrected by experience."""
 
-import json
 import math
+from dataclasses import dataclass, field
 
+from basestation.control.state.owner import Owner
 from basestation.planning.exchanges import ATTEMPTS
 from basestation.site.model import Links, Site
 from protocol.timing import SURVEY_PROBES
@@ -11,28 +12,37 @@ _MEMORY_SENDS = 300
 _LEAST_SENDS = 12
 
 
-class LinkEstimates:
-    def __init__(self, stored: str | None) -> None:
-        surveys, tallies = json.loads(stored) if stored else ({}, [])
-        self.surveys: dict[str, dict[str, int]] = surveys  # by receiver, then sender: probes heard
-        self._tallies = {(a, b): [sends, acknowledged] for a, b, sends, acknowledged in tallies}
+@dataclass
+class Tally:
+    sends: float = 0.0
+    acknowledged: float = 0.0
 
-    def to_json(self) -> str:
-        return json.dumps(
-            [self.surveys, [[*pair, *tally] for pair, tally in self._tallies.items()]]
-        )
+
+@dataclass
+class LinkEstimates(Owner):
+    """It remembers motes that have left the site, in case they return, but gives no link of theirs."""
+
+    surveys: dict[str, dict[str, int]] = field(
+        default_factory=dict
+    )  # probes, by receiver and sender
+    tallies: dict[str, dict[str, Tally]] = field(default_factory=dict)  # by the lesser id first
+
+    def note_survey(self, receiver: str, probes: dict[str, int]) -> None:
+        self.surveys[receiver] = probes
 
     def count(self, a: str, b: str, sends: int, acknowledged: int) -> None:
         """An acknowledged send needs both directions, so the two share one tally."""
-        tally = self._tallies.setdefault((min(a, b), max(a, b)), [0.0, 0.0])
-        keep = min(1.0, _MEMORY_SENDS / (tally[0] + sends or 1))
-        tally[:] = keep * (tally[0] + sends), keep * (tally[1] + min(acknowledged, sends))
+        tally = self.tallies.setdefault(min(a, b), {}).setdefault(max(a, b), Tally())
+        keep = min(1.0, _MEMORY_SENDS / (tally.sends + sends or 1))
+        tally.sends = keep * (tally.sends + sends)
+        tally.acknowledged = keep * (tally.acknowledged + min(acknowledged, sends))
 
-    def surveyed(self) -> dict[tuple[str, str], float]:
+    def surveyed(self, site: Site) -> dict[tuple[str, str], float]:
         links = {
             (sender, receiver): min(probes, SURVEY_PROBES) / (SURVEY_PROBES + 1)
             for receiver, heard in self.surveys.items()
             for sender, probes in heard.items()
+            if sender in site.motes and receiver in site.motes
         }
         # Gateways probe but do not count, so take their links to be the same both ways.
         return {(b, a): p for (a, b), p in links.items() if a not in self.surveys} | links
@@ -44,11 +54,12 @@ class LinkEstimates:
         return min(self.surveys.get(a, {}).get(b, SURVEY_PROBES / 2) / SURVEY_PROBES, 1) ** 2
 
     def links(self, site: Site) -> Links:
-        return self.corrected(site.links if site.links_measured else self.surveyed(), site)
+        return self.corrected(site.links if site.links_measured else self.surveyed(site), site)
 
     def corrected(self, table: Links, site: Site) -> Links:
         links = dict(table)
-        for (a, b), (sends, acknowledged) in self._tallies.items():
+        for a, b, tally in ((a, *item) for a, its in self.tallies.items() for item in its.items()):
+            sends, acknowledged = tally.sends, tally.acknowledged
             if sends < _LEAST_SENDS or a not in site.motes or b not in site.motes:
                 continue
             up, down = links.get((a, b), 0.0), links.get((b, a), 0.0)

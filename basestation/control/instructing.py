@@ -1,0 +1,52 @@
+"""Decides what each acknowledgement tells its mote: to rest, to be a leaf, or to look for another."""
+
+from collections.abc import Mapping
+
+from basestation.control.cut_off import CutOff
+from basestation.control.downlink import Instruction
+from basestation.control.journal import Journal
+from basestation.control.leaves import leaves
+from basestation.control.rescue import Rescuer
+from basestation.control.state.ledger import Ledger
+from basestation.control.state.links import LinkEstimates
+from basestation.site.model import Site
+from protocol import downlink
+from protocol.schedule import NO_PARENT
+
+
+class Instructor:
+    def __init__(
+        self, ledgers: Mapping[str, Ledger], links: LinkEstimates, cut_off: CutOff, journal: Journal
+    ) -> None:
+        self._ledgers, self._links, self._cut_off, self._journal = ledgers, links, cut_off, journal
+        self._rescuer = Rescuer()
+
+    def instructions(
+        self,
+        site: Site,
+        tree: Mapping[str, str],
+        addresses: Mapping[str, int],
+        check_in_s: int,
+        now_s: float,
+    ) -> dict[str, Instruction]:
+        """For the check-in that starts at `check_in_s`. `tree` is the plan's, for check-ins."""
+        contacts = {mote.id: self._ledgers[mote.id].contact for mote in site.field_motes}
+        motes = [mote for mote, its in contacts.items() if its.health and mote not in site.revoked]
+        ids = {address: mote for mote, address in addresses.items()}
+        # The one that the plan advises, and the one that the mote last used.
+        parents = {
+            mote: {p for p in (tree.get(mote), ids.get(its.health.get("parent", NO_PARENT))) if p}
+            for mote, its in contacts.items()
+        }
+        rescue = self._rescuer.plan(site, contacts, parents, check_in_s)
+        its_leaves = set() if rescue.no_leaves else leaves(site, contacts, tree, self._links, now_s)
+        instructions = {}
+        for mote, (flags, rest_from) in self._cut_off.orders(site, motes, check_in_s).items():
+            orders = self._ledgers[mote].orders
+            if orders.resting != (rest_from is not None):
+                text = "works again" if orders.resting else "rests, to last the lifetime"
+                self._journal.event(now_s, "battery", mote, text)
+            orders.rest(rest_from)
+            flags |= downlink.LEAF if mote in its_leaves else 0
+            instructions[mote] = Instruction(flags, rescue.either_side_s.get(mote, 0))
+        return instructions

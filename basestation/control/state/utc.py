@@ -1,0 +1,116 @@
+"""The place of network time in UTC: a label that the host attaches, and can correct afterwards.
+
+The map is a whole number of seconds to add, which changes now and then as the gateway's crystal
+drifts. Such a change applies only to the future, so a reading gets the same stamp however often it
+arrives. A larger error means that the host's clock was wrong, or is now. It is corrected back to
+the beginning, unless a doubt explains it: a moment at which a gateway lost its time, and was given
+one that may have been out by that much.
+"""
+
+import math
+from bisect import bisect_right
+from dataclasses import dataclass, field
+from operator import attrgetter
+from typing import ClassVar
+
+from basestation.control.state.owner import Owner
+from basestation.records import Correction
+
+AGREEING_S = 0.7
+_LEAST_STEP_S = 2.0
+_CRYSTAL = 100e-6  # how far a gateway's clock may drift, as a share of the time passed
+_UNDER_WAY_S = 60  # a mote's clock may be this far ahead, so later seconds may be in use already
+
+
+@dataclass
+class Offset:
+    from_s: int  # in network time
+    add_s: int
+
+
+@dataclass
+class Doubt:
+    from_s: int
+    most_s: float | None  # None: the time was only a guess from the host's clock
+
+
+@dataclass
+class UtcMap(Owner):
+    MINOR: ClassVar = frozenset(("agreed_s", "agreed_error_s"))
+
+    offsets: list[Offset] = field(default_factory=list)
+    begun_s: float = 0.0
+    doubt: Doubt | None = None
+    last_shift_s: int = 0  # the latest correction of the whole history, unless it has been undone
+    agreed_s: float = 0.0  # when the host's clock last agreed, and how closely
+    agreed_error_s: float = 0.0
+
+    def utc_s(self, network_s: float) -> float:
+        place = bisect_right(self.offsets, network_s, key=attrgetter("from_s"))
+        return network_s + (self.offsets[max(place - 1, 0)].add_s if self.offsets else 0)
+
+    def error_s(self, network_s: float, host_s: float) -> float:
+        """How far the host's clock is ahead of the map, counting changes that are still to come."""
+        return host_s - network_s - self.offsets[-1].add_s
+
+    def begin(self, network_s: float, host_s: float) -> None:
+        self.offsets, self.begun_s, self.doubt = (
+            [Offset(0, round(host_s - network_s))],
+            network_s,
+            None,
+        )
+        self.agree(network_s, self.error_s(network_s, host_s))
+
+    def agree(self, network_s: float, error_s: float) -> None:
+        self.agreed_s, self.agreed_error_s = network_s, error_s
+
+    def is_drift(self, network_s: float, error_s: float) -> bool:
+        return abs(error_s) <= _LEAST_STEP_S + _CRYSTAL * max(network_s - self.agreed_s, 0)
+
+    def add_doubt(self, from_s: int, most_s: float | None) -> None:
+        """Of two, the larger one's moment stands for both."""
+        if self.doubt is None or most_s is None:
+            self.doubt = Doubt(from_s, most_s)
+        elif self.doubt.most_s is not None:
+            from_s = from_s if most_s > self.doubt.most_s else self.doubt.from_s
+            self.doubt = Doubt(from_s, most_s + self.doubt.most_s)
+
+    def settle_doubt(self) -> None:
+        self.doubt = None
+
+    def undoes_last_shift(self, error_s: float) -> bool:
+        slack_s = _LEAST_STEP_S + ((self.doubt and self.doubt.most_s) or 0)
+        return abs(error_s + self.last_shift_s) <= slack_s < abs(error_s)
+
+    def is_explained(self, network_s: float, error_s: float) -> bool:
+        """Is there a known cause, short of a wrong clock all along?"""
+        doubted = self._is_doubted(error_s)
+        return doubted or self.is_drift(network_s, error_s) or self.undoes_last_shift(error_s)
+
+    def follow(self, network_s: float, error_s: float) -> Correction | None:
+        """Move toward the host's clock. Gives what to do to the stamps that are stored."""
+        doubt = self.doubt
+        if self.undoes_last_shift(error_s):
+            by_s, self.last_shift_s = -self.last_shift_s, 0
+            return self._shift(0, by_s)
+        if doubt and self._is_doubted(error_s):
+            self.doubt = None
+            return self._shift(doubt.from_s, round(error_s))
+        if self.is_drift(network_s, error_s):
+            # Backwards only a second at a time, so that rounds keep their order.
+            self._shift(math.ceil(network_s) + _UNDER_WAY_S, max(round(error_s), -1))
+            return None
+        by_s = round(error_s - self.agreed_error_s)
+        self.last_shift_s += by_s
+        return self._shift(0, by_s)
+
+    def _is_doubted(self, error_s: float) -> bool:
+        doubt = self.doubt
+        return doubt is not None and (doubt.most_s is None or abs(error_s) <= doubt.most_s)
+
+    def _shift(self, from_s: int, by_s: int) -> Correction:
+        from_utc_s = self.utc_s(from_s)
+        kept = [offset for offset in self.offsets if offset.from_s < from_s]
+        moved = [Offset(o.from_s, o.add_s + by_s) for o in self.offsets if o.from_s > from_s]
+        self.offsets = [*kept, Offset(from_s, round(from_utc_s - from_s) + by_s), *moved]
+        return Correction(from_utc_s if from_s else -math.inf, by_s)
