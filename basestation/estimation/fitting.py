@@ -51,7 +51,8 @@ def fit(
     )
     model = model_of(found, np.array([*fixed, alike]), interval_s, change, usuals[0])
     ratios = [track for each in anomalies for track in change_ratios(model, each)]
-    model = replace(model, steadiness=best_steadiness(ratios))
+    span_s = max(float(np.ptp(_span(each))) for each in recordings)
+    model = replace(model, steadiness=best_steadiness(ratios), span_s=span_s)
     return _with_unread_motes(model, recordings, usuals)
 
 

@@ -55,12 +55,22 @@ class LiveField:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._fits: _Fits | None = None
+        self._fitted_until_s = -np.inf
+        self._withheld_s: dict[tuple[str, str], float] = {}
         self._now: tuple[tuple[int, int], list[Current]] | None = None
 
     def forget(self) -> None:
         """The site has changed."""
         with self._lock:
             self._fits = self._now = None
+
+    def withhold(self, since_s: dict[tuple[str, str], float]) -> None:
+        """By mote and sensor: fit no model to its readings from this time on."""
+        with self._lock:
+            if since_s.keys() - self._withheld_s.keys() and self._fits:
+                began_s = min(since_s[key] for key in since_s.keys() - self._withheld_s.keys())
+                self._fits = None if self._fitted_until_s >= began_s else self._fits
+            self._withheld_s = since_s
 
     def now(self, store: Store) -> list[Current]:
         """For the newest round, from the readings that have arrived."""
@@ -128,8 +138,17 @@ class LiveField:
         for group in groups:
             with self._lock:
                 if group not in fits.models:
-                    fits.models[group] = group.fit(tracks_to_fit(store, group, fits.round))
+                    fits.models[group] = self._fit(store, group, fits.round)
         return [(group, fits.models[group]) for group in groups]
+
+    def _fit(self, store: Store, group: Group, last: int) -> FieldModel | None:
+        self._fitted_until_s = store.time_span(last, last)[1]
+        return group.fit(
+            [
+                track.where(track.times_s < self._withheld_s.get((mote, group.sensor), np.inf))
+                for mote, track in zip(group.motes, tracks_to_fit(store, group, last), strict=True)
+            ]
+        )
 
     def _current_fits(self, store: Store) -> _Fits:
         series, readings, fits = store.series(), store.count(), self._fits

@@ -56,6 +56,7 @@ class FieldModel:
     noise: float  # the variance of a reading about the true value
     usual: Floats  # by term of `daily_terms`, and mote
     steadiness: float = 1.0  # the less, the more that calm and restless times differ
+    span_s: float = 0.0  # of the longest recording that it was fitted to
 
     @property
     def size(self) -> int:
@@ -91,6 +92,12 @@ class FieldModel:
         by_mode = self.covariances[:, mote, mote] @ self.modes.sum(axis=2)
         faded = -np.expm1(-np.abs(lags_s)[..., None] * self.rates)
         return np.asarray(2 * (faded @ by_mode).clip(0) + 2 * self.noise)
+
+    def covariance(self, motes: Sequence[int], times_s: Floats) -> Floats:
+        """Between readings, each of one of these motes at the matching time."""
+        by_mode = np.tensordot(self.modes.sum(axis=2).T, self.covariances[:, motes][:, :, motes], 1)
+        decays = np.exp(-np.abs(times_s[:, None] - times_s) * self.rates[:, None, None])
+        return np.asarray((by_mode * decays).sum(axis=0) + self.noise * np.eye(len(motes)))
 
     def of(self, motes: Sequence[int]) -> "FieldModel":
         """The same model, for some of its motes."""
