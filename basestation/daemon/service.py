@@ -24,7 +24,7 @@ from basestation.estimation.live import LiveField
 from basestation.keys import Keyring
 from basestation.planning.model import Plan, Request
 from basestation.planning.planner import make_plan
-from basestation.records import NetworkStatus
+from basestation.records import Alert, NetworkStatus
 from basestation.site.model import Site
 from basestation.store import Store
 from basestation.update import FILE_NAME as UPDATE_FILE
@@ -74,7 +74,7 @@ class Daemon:
     def run(self, stop: threading.Event) -> None:
         controller, commit_s = self.controller, 0.0
         threading.Thread(target=self._watch, args=(stop,), daemon=True).start()
-        watching = self.field, self._state_dir, lambda: self.site, stop
+        watching = self.field, self._state_dir, lambda: self.site, self._implausible, stop
         threading.Thread(target=watch_field, args=watching, daemon=True).start()
         for link in self._links.values():
             link.start()
@@ -109,6 +109,9 @@ class Daemon:
                     now_s,
                 )
             )
+
+    def _implausible(self, alerts: list[Alert]) -> None:
+        self._work.put(lambda: self.controller.report_alerts("implausible", alerts, steady_s()))
 
     def _commit(self, last: bool = False) -> None:
         try:

@@ -109,6 +109,8 @@ class LiveField:
             return []
         picks = np.linspace(numbers[-1], numbers[0], min(points, len(numbers))).round()
         rounds = Rounds.of(store.round_times(picks[::-1].astype(int).tolist()))
+        if not len(rounds.numbers):  # a change of period skips some numbers
+            return []
         places = _closest(model, group.motes.index(mote))
         motes, model = tuple(group.motes[place] for place in places), model.of(places)
         if len(numbers) <= _ROUNDS_READ_WHOLE:

@@ -28,6 +28,7 @@ def wide_rows(
     """Headings, then rows that begin with a Unix time. Each sample of a burst has its own row."""
     series = sorted(series, key=lambda each: (wording.natural_order(each[0]), each))
     column = {each[:2]: place for place, each in enumerate(series, 2)}
+    empty = [None] * len(series)
     yield ["time", "round", *(heading(*each) for each in series)]
     for (time_s, number), together in groupby(readings, attrgetter("time_s", "round")):
         rows: dict[float, list[Any]] = {}
@@ -35,9 +36,7 @@ def wide_rows(
             # A series that began while this ran has no column.
             if place := column.get((reading.mote, reading.sensor)):
                 if reading.offset_s not in rows:
-                    rows[reading.offset_s] = [time_s + reading.offset_s, number] + [None] * len(
-                        series
-                    )
+                    rows[reading.offset_s] = [time_s + reading.offset_s, number, *empty]
                 rows[reading.offset_s][place] = reading.value
         yield from (rows[offset_s] for offset_s in sorted(rows))
 
