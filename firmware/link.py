@@ -1,7 +1,7 @@
 """Makes the parts that a wake with the radio needs."""
 
 from firmware.board.heap import forget_constructors
-from firmware.board.radio import Radio
+from firmware.board.radio import EVERYONE, Radio
 from firmware.core import Core
 from firmware.network.budget import Budget
 from firmware.network.link_counts import LinkCounts
@@ -12,9 +12,12 @@ from firmware.network.waiter import Alarm, Waiter
 from firmware.state import retained
 from firmware.state.schedules import Round
 from firmware.state.session import Session
+from protocol import frames
+from protocol.limits import CHECK_IN_PACKETS, FORWARDING_BYTES
 from protocol.sealing import Signer
 
 _RESCUE_SHARE = 2  # a relay spends at most the search budget over this on others
+_EARLY_TRIES = 4
 
 
 class Link:
@@ -53,6 +56,18 @@ class Link:
             core.clock, core.calendar, core.history, self.waiter, self.parent, self.uplink, self.outbox
         )  # fmt: skip
         return slots.run(begun, new_records, core.timetable.is_leaf())
+
+    def send_early(self) -> None:
+        """Relays are asleep between their slots, so only a gateway can take the records now."""
+        outbox, uplink = self.outbox, self.uplink
+        self.waiter.radio_on_at(self._core.clock.now_ms())
+        uplink.address_to(frames.ANYONE, EVERYONE)
+        outbox.allow_own(CHECK_IN_PACKETS)
+        while not outbox.is_empty():
+            if not uplink.ask_time(_EARLY_TRIES, outbox.next_packets(frames.UPLOAD_ROOM)):
+                break
+            outbox.delivered()
+        outbox.close(FORWARDING_BYTES)
 
     def send_rescue_beacon(self) -> None:
         from firmware.network.rescue_beacons import send_rescue_beacon

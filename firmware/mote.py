@@ -135,14 +135,18 @@ class Mote:
         core.sampler().sample(begun)
         wants_radio = core.history.wants_radio(begun)
         core.history.begin(begun)
+        urgent = core.history.may_send_early(core.sampler().over_threshold)
+        completed = True  # if its duty is only to sample
         if wants_radio:
             first_key = max(last_key + 1, begun.start_s * records.PARTS_PER_SECOND)
             new_records = max(0, core.backlog.last_key + 1 - first_key)
             completed = self._need_link().run_round(begun, new_records)
-        elif core.history.failures:
+        elif urgent:
+            self._need_link().send_early()
+        if save_after_s := self._config.get("save_after_s"):
+            core.backlog.save_if_older(begun.start_s + begun.schedule.period_s - save_after_s)
+        if core.history.failures and not wants_radio:
             return
-        else:
-            completed = True  # its duty was only to sample
         core.resets.crashes = 0
         if self._updater and self._updater.trial:
             self._updater.trial.note_round(completed, core.faults.failing(), core.backlog.last_key)

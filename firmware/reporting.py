@@ -69,7 +69,7 @@ class Reporter:
             "broadcasts": counters.broadcasts,
             "acknowledged": counters.acknowledged,
             "unacknowledged": counters.unacknowledged,
-            "features": reports.RESCUES,
+            "features": reports.RESCUES | reports.BATCHES,
             "built_s": core.config.get("built_s", 0),
             "downlink_session": link.session.downlink_session,
         }

@@ -4,7 +4,15 @@ import struct
 
 from protocol.errors import Refused
 from protocol.fields import unpack
-from protocol.timing import CHECK_IN_AHEAD_S, SYNC_LEAST_MS, SYNC_MOST_MS, SYNC_PPM
+from protocol.timing import (
+    CHECK_IN_AHEAD_S,
+    POLL_FROM_MS,
+    SPARSE_SYNC_GAP_MS,
+    SYNC_LEAST_MS,
+    SYNC_MOST_MS,
+    SYNC_PPM,
+    usual_guard_ms,
+)
 
 _LAYOUT = ">IHII"
 CALENDAR_BYTES = 14
@@ -45,8 +53,16 @@ class Calendar:
 
     def sync_ms(self, check_in_s: int) -> int:
         """For how long gateways send sync beacons before that check-in."""
+        if self.sync_gap_ms(check_in_s):
+            # A mote wakes one guard time early by its clock, which may be most of another fast.
+            return 7 * usual_guard_ms(self.every_s) // 4
         wanted_ms = self.every_s * SYNC_PPM // 1000 if self.is_regular(check_in_s) else 0
         return min(max(wanted_ms, SYNC_LEAST_MS), SYNC_MOST_MS)
+
+    def sync_gap_ms(self, check_in_s: int) -> int:
+        """The pause between two of them."""
+        polled = self.is_regular(check_in_s) and usual_guard_ms(self.every_s) > POLL_FROM_MS
+        return SPARSE_SYNC_GAP_MS if polled else 0
 
     def to_bytes(self) -> bytes:
         return struct.pack(_LAYOUT, self.every_s, self.fast_s, self.fast_until_s, self.survey_s)

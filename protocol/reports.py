@@ -1,13 +1,15 @@
 """What a mote tells the base station, inside a packet."""
 
+from protocol import packing
 from protocol.errors import Refused
 from protocol.fields import Buffer, pack_numbers, unpack_numbers
 from protocol.records import KEY_BYTES, split_records
 
 # The first byte.
-RECORDS = 1
+RECORDS = 1  # one after the other, as the first release sends them
 HEALTH = 2
 PRESENT = 3
+PACKED_RECORDS = 4
 RECORDS_HEADER_BYTES = 1 + KEY_BYTES
 
 # The meter's power states, in the order of Health.state_ms.
@@ -50,6 +52,7 @@ _LEAST_HEALTH_FIELDS = 23
 
 # Features.
 RESCUES = 1  # it sends rescue beacons when an acknowledgement asks for them
+BATCHES = 2  # it packs its records, and follows a duty that sends only every few rounds
 
 
 def pack_present(battery_mv: int) -> bytes:
@@ -61,13 +64,20 @@ def unpack_present(body: bytes) -> int:
     return (unpack_numbers(body[1:]) + [0])[0]
 
 
-def pack_records(after_key: int, records: Buffer) -> bytes:
+def pack_records(after_key: int, records: Buffer, kind: int = RECORDS) -> bytes:
     """`after_key` is the key of the record before these, or 0 if the mote holds none older."""
-    return bytes((RECORDS,)) + after_key.to_bytes(KEY_BYTES, "big") + records
+    return bytes((kind,)) + after_key.to_bytes(KEY_BYTES, "big") + records
+
+
+def has_records(body: bytes) -> bool:
+    return bool(body) and body[0] in (RECORDS, PACKED_RECORDS)
 
 
 def unpack_records(body: bytes) -> tuple[int, list[bytes]]:
-    records = split_records(body[RECORDS_HEADER_BYTES:])
+    joined = body[RECORDS_HEADER_BYTES:]
+    records = (
+        packing.unpack(joined) if joined and body[0] == PACKED_RECORDS else split_records(joined)
+    )
     if not records:
         raise Refused("no records")
     return int.from_bytes(body[1:RECORDS_HEADER_BYTES], "big"), records

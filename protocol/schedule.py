@@ -9,6 +9,7 @@ from protocol.timing import BURST_MS, STEP_MS, TURN_MS
 
 FORMAT = 1
 NO_PARENT = 0xFFFF  # in a duty: only sample, and let a later wake send it
+MAX_BATCH = 255  # turns
 
 _HEAD = ">BIIIIIHBBBBH"
 _DUTY = ">HHBBHBBHH"
@@ -23,7 +24,7 @@ class Duty(NamedTuple):
     offset: int  # the block's first round in the cycle
     turns: int  # how many rounds it has
     stride: int  # and how many rounds apart they are
-    sense: int
+    sense: int  # 0: it only relays. Otherwise it sends in every so many turns, the last among them
     parent: int
     children: int
     height: int  # hops below the mote; the more there are, the longer it waits for a late child
@@ -99,6 +100,9 @@ class Schedule:
         turn, self._last = best
         start_s = self.origin_s + (index - position + turn) * self.period_s
         duty = Duty(*struct.unpack_from(_DUTY, self.duties, self._last))
+        turns_left = duty.turns - 1 - (turn % self.cycle - duty.offset) // duty.stride
+        if duty.sense and turns_left % duty.sense:
+            duty = Duty(duty.offset, duty.turns, duty.stride, duty.sense, NO_PARENT, 0, 0, 0, 0)
         return (start_s, duty) if start_s < self.until_s else None
 
     def to_bytes(self) -> bytes:

@@ -33,10 +33,14 @@ SURE_GUARD_MS = 150  # with no more than this, a mote keeps its turn without hea
 MOST_CALLING_GUARD_MS = 4000  # with more, a leaf does not call at its best guess
 SYNC_FAINT_MS = 250  # a leaf that waits longer than this for one does without
 
-# A mote whose guard time is longer than the sync beacons last does not listen through it. It asks
+# A mote whose guard time is longer than that does not listen through it. It asks
 # its parent the time, and sleeps in between, for less than the step that the parent is awake.
 POLL_FROM_MS = SYNC_MOST_MS
 POLL_SLEEP_MS = 280
+# Before check-ins that are so far apart, sync beacons are sparser and cover the whole guard time.
+# A mote that can hear them listens first, for up to this share of its guard.
+SPARSE_SYNC_GAP_MS = 30
+SYNC_TRIAL_PARTS = 10
 
 # With hourly check-ins or rarer, a mote with no news sends its health at only one in this many.
 HEALTH_EVERY = 3
@@ -63,6 +67,11 @@ def swing_ppm(learnt_over_s: int, slept_s: int) -> int:
         return 0  # both average the day out
     apart_s = (learnt_over_s + slept_s) // 2 - 3600  # LEARNT_PPM allows for the first hour
     return min(max(apart_s, 0) * _SWING_PPM_PER_HOUR // 3600, _SWING_PPM)
+
+
+def usual_guard_ms(every_s: int) -> int:
+    """Of a mote that sleeps from one regular check-in to the next."""
+    return (LEARNT_PPM + swing_ppm(every_s, every_s)) * every_s // 1000
 
 
 def rescue_gap_s(either_side_s: int) -> int:

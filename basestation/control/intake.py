@@ -52,7 +52,7 @@ class Intake:
             body = open_report(self._keys[mote], packet)
             if not self._ledgers[mote].receipts.admit(session, counter):
                 self.repeated += 1
-            elif body[:1] == bytes((reports.RECORDS,)):
+            elif reports.has_records(body):
                 # Readings prove no check-in: a mote that has gone deaf still sends them.
                 self._records.take(mote, body, self._ids, now_s)
             else:

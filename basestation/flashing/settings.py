@@ -50,6 +50,7 @@ def settings(site: Site, mote_id: str, keyring: Keyring) -> dict[str, Any]:
         "resume_mv": round(1000 * battery.resume_v) if battery else 0,
         "frugal_mv": round(1000 * _frugal_v(battery)) if battery else 0,
         "maintenance_pin": board.pins.get("maintenance"),
+        "save_after_s": site.save_after_s,
         "first_parent": _first_parent(site, mote_id, keyring),
         **_search_allowance(site, mote),
         **_equipment(mote),

@@ -24,11 +24,11 @@ from firmware.network.parent import Parent
 from firmware.network.uplink import Uplink
 from firmware.network.waiter import Waiter
 from protocol import frames, packets, timing
+from protocol.limits import CHECK_IN_PACKETS
 from protocol.timing import MAX_HOPS, STEP_MS
 
 FETCHING, AWAITING_STEP, BEACONING, HANDING_ON, GATHERING, REPORTING, DONE, FAILED = range(8)
 
-_OWN_PACKETS = 8
 _TRIES = 10  # or half as many, where no child depends on them
 _POLL_MS = 450  # while the parent is still fetching our packets
 _FETCH_MS = 100
@@ -167,7 +167,7 @@ class CheckIn:
     def _gather(self) -> int:
         self.served.update(self._parent.children)
         self._downlink.clear()
-        self._outbox.allow_own(_OWN_PACKETS)
+        self._outbox.allow_own(CHECK_IN_PACKETS)
         began_ms = self._return_ms(self._level + 1)
         if self._reports_due_ms(began_ms) is not None:
             self._waiter.radio_on_at(began_ms - timing.LEAD_MS)

@@ -1,8 +1,8 @@
 """The motes whose downlink packets a relay fetches: those that it has lately served."""
 
 from firmware.state import retained
+from protocol.limits import MAX_DESCENDANTS
 
-_MOST = 60  # with a full backlog, these fill RTC memory
 _KEPT_MISSES = 2  # one that misses a check-in or two must still find its packets here afterwards
 _ENTRY_BYTES = 3
 
@@ -26,7 +26,10 @@ class Descendants(retained.Retained):
             if address not in served and misses < _KEPT_MISSES:
                 entries.append((address, misses + 1))
         self._entries = b"".join(
-            [address.to_bytes(2, "big") + bytes((misses,)) for address, misses in entries[:_MOST]]
+            [
+                address.to_bytes(2, "big") + bytes((misses,))
+                for address, misses in entries[:MAX_DESCENDANTS]
+            ]
         )
 
     def saved_bytes(self) -> bytes:

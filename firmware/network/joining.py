@@ -145,7 +145,9 @@ class Joining:
         return NOTHING_HEARD
 
     def _poll(self, until_ms: int) -> int:
-        address, _, mac = self._wanted
+        address, call_ms, mac = self._wanted
+        if call_ms >= STEP_MS and self._hear_sync_beacon():  # a gateway would answer at once
+            return self._with_time()
         self._uplink.address_to(address, mac)
         while self._clock.now_ms() < until_ms:
             reply = self._uplink.poll_time()
@@ -157,6 +159,18 @@ class Joining:
                 return self._with_time()
             self._waiter.sleep_for(POLL_SLEEP_MS)
         return NOTHING_HEARD
+
+    def _hear_sync_beacon(self) -> bool:
+        clock, trial_ms = self._clock, self._search.sync_trial_ms(self._window)
+        if not trial_ms:
+            return False
+        began_ms, beacon = clock.now_ms(), None
+        while not beacon and clock.now_ms() < began_ms + trial_ms:
+            beacon = self._beacons.accept(self._waiter.listen(began_ms + trial_ms), False)
+        self._search.note_trial(clock.now_ms() - began_ms, beacon is not None)
+        if beacon:
+            self._beacons.set_clock(beacon)
+        return beacon is not None
 
     def _with_time(self) -> int:
         """What to do, now that the clock has been set by something other than the wave."""

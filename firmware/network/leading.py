@@ -1,7 +1,7 @@
 """The gateway's part in check-ins: it starts each one.
 
     WAITING    Nothing, until the sync beacons are due.
-    SYNCING    Sync beacons, as fast as it can send them, up to the check-in's start.
+    SYNCING    Sync beacons, as often as the calendar says, up to the check-in's start.
     BEACONING  The beacons of the wave's first step.
     OPEN       Motes fetch their packets and report. At the end, what is left is dropped.
 
@@ -51,7 +51,7 @@ class Leader:
                 if quiet_ms < _HUSH_MS:
                     return _HUSH_MS - quiet_ms
                 self._parent.beacon(frames.NO_LEVEL)
-                return 0
+                return min(self._calendar.current.sync_gap_ms(self.check_in_s), -since_ms)
             self.state = BEACONING
         if self.state == BEACONING:
             if self._beacons < timing.BEACONS and since_ms < timing.STEP_MS:

@@ -5,9 +5,8 @@ from firmware.state.backlog import Backlog
 from firmware.state.session import Session
 from protocol import frames, reports
 from protocol.fields import Buffer
-from protocol.packets import OVERHEAD_BYTES
-
-_RECORDS_ROOM = frames.UPLOAD_ROOM - OVERHEAD_BYTES - reports.RECORDS_HEADER_BYTES
+from protocol.limits import RECORDS_ROOM
+from protocol.packing import Packer
 
 
 class Outbox:
@@ -66,10 +65,12 @@ class Outbox:
         self._own, self._own_left = b"", 0
 
     def _seal_next(self) -> None:
-        wanted = self._own_left and self._backlog.has_unsent()
-        batch = self._backlog.unsent(_RECORDS_ROOM) if wanted else None
-        self._own = b""
-        if batch:
-            self._own = self._session.seal(reports.pack_records(batch.after_key, batch.records))
-            self._own_key = batch.last_key
+        self._own, packer = b"", Packer(RECORDS_ROOM)
+        for record in self._backlog.unsent() if self._own_left else ():
+            if not packer.add(record):
+                break
+        if packer.packed:
+            after_key = self._backlog.follows_key()
+            body = reports.pack_records(after_key, packer.packed, reports.PACKED_RECORDS)
+            self._own, self._own_key = self._session.seal(body), packer.last_key
             self._own_left -= 1

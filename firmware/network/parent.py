@@ -16,9 +16,9 @@ from firmware.network.queues import RELAY_ROOMY_BYTES, DownlinkQueue, Forwarding
 from firmware.state.calendar import KnownCalendar
 from protocol import frames
 from protocol.errors import Refused
+from protocol.limits import MAX_CHILDREN
 from protocol.sealing import TAG_BYTES, Signer
 
-_MAX_CHILDREN = 48
 _TAGS_KEPT = 64
 _FRESH_S = 3
 _SEND_DELAY_MS = 3  # from reading the clock until the frame has arrived
@@ -161,7 +161,7 @@ class Parent:
 
     def _admit(self, address: int) -> Child:
         children = self.children
-        if len(children) >= _MAX_CHILDREN:
+        if len(children) >= MAX_CHILDREN:
             del children[min([(child.heard_ms, other) for other, child in children.items()])[1]]
         child = children[address] = Child()
         return child

@@ -2,8 +2,8 @@
 
 from protocol import frames, packets
 from protocol.fields import Buffer
+from protocol.limits import FORWARDING_BYTES
 
-FORWARDING_BYTES = 3000  # a child that finds no room keeps its own packets
 RELAY_ROOMY_BYTES = 1500
 _SMALL_BYTES = 40  # an acknowledgement
 

@@ -13,12 +13,15 @@ from protocol.timing import LEARNT_PPM
 PATIENCE_PER_HOP_MS = 150
 MOST_ALLOWANCE_MS = 4000
 _EARNED_MS = 15  # per round, besides a share of the period
+_ALL = 255  # children
+_EARLY_SEND_MS = 200  # of the allowance
 _GIVE_UP_AFTER = 3
 _RETRY_EVERY = 8  # rounds; by number, so that a cut-off branch tries again all together
 
 
 class RoundHistory(retained.Retained):
     TAG = retained.ROUND_HISTORY
+    VERSION = 2
     FIELDS = (
         "failures",
         "allowance_ms",
@@ -27,6 +30,7 @@ class RoundHistory(retained.Retained):
         "_block_from_s",
         "_came",
         "_came_before",
+        "_was_over",
     )
 
     def __init__(self) -> None:
@@ -38,6 +42,7 @@ class RoundHistory(retained.Retained):
         self._block_from_s = 0
         self._came = 0  # this and the next: how many children came in its last two rounds
         self._came_before = 0
+        self._was_over = 0  # was a threshold passed in the last round?
 
     def wants_radio(self, coming: Round) -> bool:
         given_up = self.failures >= (1 if self.is_thrifty() else _GIVE_UP_AFTER)
@@ -49,11 +54,19 @@ class RoundHistory(retained.Retained):
         new_block = self._is_new_block(begun)
         if new_block:
             self._block, self._block_from_s = duty.offset, schedule.from_s
-            self._came = self._came_before = duty.children
+            self._came = self._came_before = _ALL
             self.failures = 0
         self.new_partners = new_block or self.failures == 1
-        earned_ms = _EARNED_MS + schedule.period_s * LEARNT_PPM // 2000
+        earned_ms = _EARNED_MS + duty.stride * schedule.period_s * LEARNT_PPM // 2000
         self.allowance_ms = min(self.allowance_ms + earned_ms, MOST_ALLOWANCE_MS)
+
+    def may_send_early(self, over_threshold: bool) -> bool:
+        """Only as a threshold is first passed, and from the allowance, in case it is passed often."""
+        crossed, self._was_over = over_threshold and not self._was_over, int(over_threshold)
+        if not crossed or self.allowance_ms < MOST_ALLOWANCE_MS // 2:
+            return False
+        self.allowance_ms -= _EARLY_SEND_MS
+        return True
 
     def note_time_given(self, uncertainty_ms: int) -> None:
         self.given_ms = min(uncertainty_ms, MOST_ALLOWANCE_MS)
@@ -63,7 +76,8 @@ class RoundHistory(retained.Retained):
 
     def expected_children(self, begun: Round) -> int:
         """Waiting for a child that has stopped coming would hold up every relay above."""
-        return begun.duty.children if _is_retry(begun) else max(self._came, self._came_before)
+        lately = _ALL if _is_retry(begun) else max(self._came, self._came_before)
+        return min(lately, begun.duty.children)
 
     def end(self, answered: bool, came: int, wasted_ms: int) -> None:
         self.failures = 0 if answered else self.failures + 1

@@ -41,7 +41,7 @@ class RoundSlots:
         start_ms = self._clock.ms_at(start_s)
         send_ms = start_ms + duty.send_ms
         latest_ms = send_ms + self._patience_ms(begun)
-        self._outbox.allow_own(1 + new_records)  # one more, so that a backlog drains
+        self._outbox.allow_own(1 + new_records * duty.sense)  # one more, so that a backlog drains
         came = 0
         if duty.children:
             self._waiter.radio_on_at(start_ms + duty.listen_ms - LEAD_MS)

@@ -30,6 +30,8 @@ _LOST_AFTER = 2  # check-ins in a row with nothing heard
 _EAGER_FAILURES = 6  # up to here, the trouble may well be brief
 _LEAST_GUARD_MS = 20
 _FAINT_SYNC_MS = 900  # if sync beacons take this long to hear, the wave is the better source
+_WINDOW_GUARDS = 3  # one before the step, and two after
+_MISSED_TRIAL = 2  # times its length: two such misses in a row end the trials for a while
 _GAP_SLACK_MS = 600
 _WAVE_MS = timing.MAX_HOPS * STEP_MS
 _LONG_SCANS = 2
@@ -120,6 +122,15 @@ class Search(retained.Retained):
         """Learn from a wait for a beacon that began `early_ms` before the check-in."""
         if 2 * timing.SYNC_FAINT_MS < early_ms < self._calendar.current.sync_ms(check_in_s):
             self._sync_wait_ms += (waited_ms - self._sync_wait_ms) // 3
+
+    def sync_trial_ms(self, window: Window) -> int:
+        """How long to listen for a sync beacon before polling; 0 if that has lately been in vain."""
+        trial_ms = (window.until_ms - window.from_ms) // _WINDOW_GUARDS // timing.SYNC_TRIAL_PARTS
+        return trial_ms if self._sync_wait_ms < trial_ms else 0
+
+    def note_trial(self, waited_ms: int, heard: bool) -> None:
+        counted_ms = waited_ms if heard else _MISSED_TRIAL * waited_ms
+        self._sync_wait_ms += (counted_ms - self._sync_wait_ms) // 3
 
     def _affordable_ms(self, check_in_s: int, full_ms: int, guard_ms: int) -> int:
         calendar, credit_ms = self._calendar.current, self._budget.credit_ms

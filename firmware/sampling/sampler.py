@@ -30,6 +30,7 @@ class Sampler:
         watchdog: Watchdog,
         mark: Callable[[int], None],
     ) -> None:
+        self.over_threshold = False  # in the last round; a fault of such a task counts too
         self._drivers = drivers
         self._faults = faults
         self._backlog = backlog
@@ -50,6 +51,7 @@ class Sampler:
     def sample(self, begun: Round) -> None:
         """Take the round's samples, if it asks for any and is not half gone."""
         start_s, _, schedule = begun
+        self.over_threshold = False
         late_ms = abs(self._clock.now_ms() - self._clock.ms_at(start_s))
         if late_ms >= 500 * schedule.period_s:
             return
@@ -62,6 +64,9 @@ class Sampler:
             meter.task_us[index] += spent_us
             if meter.state == CPU:  # with the radio on, its current is what counts
                 meter.rebook(SENSE, spent_us)
+            for channel, _, step, _ in task.outputs:
+                if step == tasks.THRESHOLD and tasks.pack_values(channel, 0, [0]) not in results:
+                    self.over_threshold = True
             for payload in _payloads(results):
                 meter.task_bytes[index] += len(payload)
                 self._backlog.add(start_s, records.SAMPLES, uncertainty_ms, payload)

@@ -5,7 +5,7 @@ file, which is never rewritten: its name is its last key and its number of recor
 full too, new records are dropped and counted.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterator
 
 from firmware.state import files, retained
 from protocol import records
@@ -16,14 +16,6 @@ RECENT_BYTES = 1260  # flash is written only once this much is waiting, which bo
 _MAX_FILES = 250  # half of the smallest filesystem
 _PREFIX = "r"
 _COUNT_AT = 11  # in a file's name
-
-
-class Batch(NamedTuple):
-    """Records to send together."""
-
-    after_key: int  # of the record before them, or 0 if the mote holds none older
-    records: Buffer
-    last_key: int
 
 
 class Backlog(retained.Retained):
@@ -79,19 +71,23 @@ class Backlog(retained.Retained):
         self._recent[self._size : end] = record
         self._size, self.last_key = end, key
 
-    def unsent(self, room: int) -> Batch | None:
-        """The next unsent records that fit in `room` bytes, which any one record must."""
-        after_key = self.sent_key = max(self.sent_key, self.stored_key)
-        data, start, size = self._locate(after_key)
-        if start == size:
-            self.sent_key = self.last_key  # the rest were in a damaged file
-            return None
-        end = records.end_of_records(data, start, min(size, start + room))
-        last = start
-        while last + records.size_at(data, last) < end:
-            last += records.size_at(data, last)
-        follows_key = after_key if after_key > self.stored_key else 0
-        return Batch(follows_key, data[start:end], records.key_at(data, last))
+    def unsent(self) -> Iterator[bytes]:
+        """The records after `sent_key`, oldest first."""
+        key = self.sent_key = max(self.sent_key, self.stored_key)
+        while key < self.last_key:
+            data, start, size = self._locate(key)
+            if start == size:
+                if key == self.sent_key:
+                    self.sent_key = self.last_key  # the rest were in a damaged file
+                return
+            while start < size:
+                record = bytes(data[start : start + records.size_at(data, start)])
+                key, start = records.key_at(record, 0), start + len(record)
+                yield record
+
+    def follows_key(self) -> int:
+        """Of the record before the unsent ones, or 0 if the mote holds none older."""
+        return self.sent_key if self.sent_key > self.stored_key else 0
 
     def mark_sent(self, key: int) -> None:
         self.sent_key = key
@@ -126,6 +122,16 @@ class Backlog(retained.Retained):
         names.append(name)
         self._filed_key = self.last_key
         self._size = self._sent_bytes = 0
+
+    def save_if_older(self, second: int) -> None:
+        """Write to flash early, if a record from before `second` may be in RTC memory alone.
+
+        Small files use up the number allowed, so half is kept for full ones in a long outage.
+        """
+        if self._size and self.has_unsent():
+            oldest_s = max(records.key_at(self._recent, 0), self.sent_key) // PARTS_PER_SECOND
+            if oldest_s < second and len(self._files()) < _MAX_FILES // 2:
+                self.write_to_flash()
 
     def saved_bytes(self) -> Buffer:
         return self._recent[: self._size]

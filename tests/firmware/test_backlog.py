@@ -1,3 +1,5 @@
+from itertools import islice
+
 import pytest
 
 from firmware.state.backlog import Backlog
@@ -16,10 +18,9 @@ def holding(seconds, size=91):
 
 def send_all(backlog):
     seconds = []
-    while batch := backlog.unsent(206):
-        sent = records.split_records(bytes(batch.records))
-        seconds += [records.key_at(record, 0) // 256 for record in sent]
-        backlog.mark_sent(batch.last_key)
+    while keys := [records.key_at(record, 0) for record in islice(backlog.unsent(), 5)]:
+        seconds += [key // 256 for key in keys]
+        backlog.mark_sent(keys[-1])
     return seconds
 
 
@@ -34,11 +35,11 @@ def test_records_go_out_once_and_in_order_from_files_and_memory(chip):
 
 def test_a_batch_names_the_record_before_it_unless_that_is_stored():
     backlog = holding(range(1, 6))
-    assert backlog.unsent(206).after_key == 0
+    assert backlog.follows_key() == 0
     backlog.mark_sent(2 * 256)
-    assert backlog.unsent(206).after_key == 2 * 256
+    assert backlog.follows_key() == 2 * 256
     backlog.acknowledge(2 * 256, 0)
-    assert backlog.unsent(206).after_key == 0
+    assert backlog.follows_key() == 0
 
 
 @pytest.mark.parametrize(("overdue_s", "again"), [(16, []), (17, list(range(16, 31)))])

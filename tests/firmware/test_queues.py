@@ -57,7 +57,7 @@ def test_the_outbox_sends_childrens_packets_first_and_keeps_all_until_delivered(
 
 def test_the_outbox_sends_no_more_of_its_own_than_allowed_and_closing_loses_none(core, link):
     for second in range(1, 6):
-        core.backlog.add(second, records.SAMPLES, 0, bytes(180))  # a packet each
+        core.backlog.add(second, records.SAMPLES, 0, bytes([second]) * 180)  # a packet each
     link.outbox.allow_own(2)
     while link.outbox.next_packets(frames.UPLOAD_ROOM):
         link.outbox.delivered()
