@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from basestation.errors import InputError
+    from basestation.loading import load_site
     from basestation.planning.planner import plan_site
     from basestation.problemfile import load_problem
     from basestation.selection.paths import split_flows
     from basestation.selection.problem import Link, Node, Problem, Solution
     from basestation.selection.solving import solve
-    from basestation.site.loading import load_site
 
 __all__ = [
     "InputError",
@@ -32,7 +32,7 @@ _MODULES = (
     "selection.solving",
     "selection.paths",
     "problemfile",
-    "site.loading",
+    "loading",
     "planning.planner",
 )
 

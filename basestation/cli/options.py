@@ -90,7 +90,7 @@ def open_site(
     path: Path, lifetime: str | None, battery: str | None, period: str | None, latency: str | None
 ) -> "Site":
     """Load a site and show its warnings."""
-    from basestation.site.loading import load_site
+    from basestation.loading import load_site
 
     site = load_site(path, lifetime=lifetime, battery=battery, period=period, latency=latency)
     for message in site.warnings:

@@ -7,7 +7,7 @@ from typing import Any
 
 from basestation.files.documents import parse_json, read_json
 from basestation.files.saving import save_json
-from basestation.site.loading import load_site
+from basestation.loading import load_site
 from basestation.site.model import Site
 
 

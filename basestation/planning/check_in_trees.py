@@ -1,5 +1,6 @@
 """Who relays for whom at check-ins."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -8,6 +9,7 @@ from basestation.planning.costs import Costs
 from basestation.planning.exchanges import exchange
 from basestation.planning.network import Tree
 from basestation.selection.program import Vector
+from protocol.limits import MAX_DESCENDANTS
 
 _USUAL_EXCHANGE_MS = 30  # without its code, which says nothing of the link
 _MAINS_HOP = 0.7
@@ -36,3 +38,13 @@ def sparing_trees(costs: Costs, usual: Mapping[str, str], prices: Vector) -> Ite
     shares = np.sqrt(prices / (prices.max() or 1))
     for aversion in _AVERSIONS:
         yield check_in_tree(costs, usual, aversion * shares)
+
+
+def crowded(tree: Tree) -> dict[int, int]:
+    """The gateways' neighbours that have more descendants than a mote can hold, with how many."""
+    counts: Counter[int] = Counter()
+    for mote in tree:
+        while tree[mote] in tree:
+            mote = tree[mote]
+        counts[mote] += 1
+    return {top: count - 1 for top, count in counts.items() if count - 1 > MAX_DESCENDANTS}

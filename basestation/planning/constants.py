@@ -22,6 +22,9 @@ class Code:
     wake_ms: float  # a round, while the radio is off; it seals one short packet
     imports_ms: float  # more, for a round after a deep sleep
     check_in_ms: float  # a check-in after a deep sleep, while the radio is off
+    sample_ms: float  # a round in which the mote only samples
+    sample_imports_ms: float  # more, for such a round after a deep sleep
+    pack_ms: float  # for each round's record of one value, in a batch
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ class Fit:
     parent_per_frame: float
     wait_ms: float  # of a relay for each child, even with perfect clocks
     clock_gap_ppm: float  # the mean wait for a partner, per time since the two last met
+    batch_gap_ppm: float  # the same for a batch, since the errors of its short sleeps partly cancel
 
     check_in_exchanges: float  # counting retries in crowded air and the odd search for a parent
     descendant_exchanges: float  # more, for the reports and acknowledgements of each descendant
@@ -42,6 +46,7 @@ class Fit:
     open_share: float  # of check-ins, in which a leaf stays for a missing neighbour
     guard_extra_ppm: float  # for surprises, and the odd check-in that has to be searched for
     blind_ppm: float  # the wait of each, when a child calls its parent without hearing the time
+    carrying_exchanges: float  # more for each mote of a branch, if check-ins carry readings
 
     forming_check_ins: float  # that cost as much as forming does, searches included
     chunk_exchanges: float  # to fetch a chunk and hand it on, while other hops do the same

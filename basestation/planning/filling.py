@@ -64,7 +64,7 @@ def _fill(
         for block in sorted(cycle.blocks, key=lengths.worth):
             if lengths.value < _CLOSE * most:
                 _reconsider(lengths, mixer, block, discount * prices)
-    return _spread(lengths.whole(cycle.blocks), cycle, budget_j)
+    return spread(lengths.whole(cycle.blocks), cycle, budget_j)
 
 
 def _dive(
@@ -94,8 +94,10 @@ def _reconsider(lengths: "_Lengths", mixer: Mixer, block: Block, prices: Vector)
     before, value = lengths.columns.get(block), lengths.value
     turns = block.repeats * (lengths.length(block) if mixer.random.random() < 0.5 else block.room)
     each_j = lengths.free_j(block) / max(turns, block.repeats * block.room / 4)
-    costly = mixer.network.ceiling / max(mixer.network.wake_j)
-    prices = np.where(each_j < 1.2 * np.array(mixer.network.wake_j), costly, prices)
+    network = mixer.network
+    least_j = np.array(network.wake_j if any(network.wake_j) else network.sense_j)
+    costly = network.ceiling / least_j.max()
+    prices = np.where(each_j < 1.2 * least_j, costly, prices)
     for _ in range(_TRIES):
         column = mixer.search(prices)
         if column is None or affordable(column.cost_j, each_j):
@@ -108,7 +110,7 @@ def _reconsider(lengths: "_Lengths", mixer: Mixer, block: Block, prices: Vector)
         lengths.solve()
 
 
-def _spread(filling: Filling, cycle: Cycle, budget_j: Vector) -> Filling:
+def spread(filling: Filling, cycle: Cycle, budget_j: Vector) -> Filling:
     """Reorder blocks that are alike, so that utility and each mote's wear come evenly over time."""
     if not filling:
         return filling
@@ -191,14 +193,25 @@ class _Lengths:
 
     def whole(self, blocks: list[Block]) -> Filling:
         self.solve()
+        sending = self._costs.sending
+        step = 1 if sending.by_check_in else sending.rounds
         left_j, length = self._left_j.copy(), {}
-        for block, column in self.columns.items():
-            length[block] = math.floor(self.length(block) + 1e-7)
-            left_j -= block.repeats * length[block] * column.cost_j
-        for block, column in sorted(self.columns.items(), key=lambda item: -item[1].utility):
-            if length[block] < block.room and affordable(block.repeats * column.cost_j, left_j):
-                length[block] += 1
-                left_j -= block.repeats * column.cost_j
+
+        def cost_j(block: Block, rounds: int) -> Vector:
+            return np.asarray(
+                block.repeats * self._costs.run_j(self.columns[block], np.array([rounds]))[0]
+            )
+
+        for block in self.columns:
+            length[block] = math.floor(self.length(block) + 1e-7) // step * step
+            left_j -= cost_j(block, length[block])
+        # The rest of a batch if that fits, or else as much of it as does.
+        for more in dict.fromkeys((step, -(-step // 2), -(-step // 4))):
+            for block in sorted(self.columns, key=lambda block: -self.columns[block].utility):
+                longer = min(length[block] + more, block.room)
+                more_j = cost_j(block, longer) - cost_j(block, length[block])
+                if affordable(more_j, left_j):
+                    length[block], left_j = longer, left_j - more_j
         return [
             (block, self.columns[block], length[block]) for block in blocks if length.get(block)
         ]

@@ -68,11 +68,27 @@ def make_cycle(first: int, end: int, check_in_rounds: int, longest: int, reserve
     return Cycle(origin, length, size, blocks)
 
 
+def repeats_of(cycle: Cycle, first: int, end: int) -> Vector:
+    """How often each round of the cycle comes, from round `first` up to `end`."""
+    rounds = cycle.origin + np.arange(cycle.length)
+    return np.asarray(
+        (end - 1 - rounds) // cycle.length - (first - 1 - rounds) // cycle.length, float
+    )
+
+
 def start_j(costs: Costs, block: Block, column: Column) -> Vector:
     if not block.since_check_in:
         return np.zeros(len(column.cost_j))
     # About half of a block's motes were awake in the one before, and need no fresh start.
-    return 0.6 * costs.resume_j(block.since_check_in, column.parents)
+    return 0.6 * costs.resume_j(block.since_check_in, column)
+
+
+def cost_of(costs: Costs, filling: Filling) -> Vector:
+    total_j = np.zeros(len(costs.motes))
+    for block, column, length in filling:
+        run_j = costs.run_j(column, np.array([length]))[0]
+        total_j += block.repeats * (run_j + start_j(costs, block, column))
+    return total_j
 
 
 def value_of(filling: Filling) -> float:

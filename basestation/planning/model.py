@@ -1,11 +1,13 @@
 """What the planner is asked, and what it answers."""
 
 import json
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 
+from basestation.planning.patterns import Mask, Run, mask_of
+from basestation.planning.sending import EACH_ROUND, Sending
 from basestation.site.model import Links, Site
 
 _SPANS_KEPT = 32
@@ -27,6 +29,7 @@ class Request:
     update_bytes: float = 0.0  # of an update still to be sent, on average per mote
     bounded: bool = True  # is an upper bound wanted?
     check_in_parents: Mapping[str, str] = field(default_factory=dict)  # the tree now in use
+    batches: bool = True  # does every mote's firmware pack records and send them in batches?
 
 
 @dataclass(frozen=True)
@@ -34,9 +37,9 @@ class Round:
     """A sensing set and the tree that carries its readings to the gateways."""
 
     sense: frozenset[str]
-    parents: Mapping[str, str]  # of every mote that is awake
+    parents: Mapping[str, str]  # of every mote that senses or relays
     utility: float
-    cost_j: Mapping[str, float]
+    cost_j: Mapping[str, float]  # with its share of sending, if readings travel together
     slot_ms: Mapping[str, int]  # how long each mote's turn with its parent lasts
 
 
@@ -68,6 +71,7 @@ class Plan:
     background_j: Mapping[str, float]  # per round: all that is not in a round's own cost
     prices: Mapping[str, float] = field(default_factory=dict)  # utility per extra joule
     warnings: tuple[str, ...] = ()
+    sending: Sending = EACH_ROUND  # a block's rounds are sent in batches, its last among them
 
     @property
     def stretches(self) -> tuple[PlannedBlock, ...]:
@@ -84,6 +88,14 @@ class Plan:
             return None
         index = self._cycle.get((number - self.origin_round) % self.cycle_rounds)
         return None if index is None else self.rounds[index]
+
+    def samples(self) -> dict[str, Mask]:
+        """By mote that is ever read: in which rounds of the cycle."""
+        runs = defaultdict(list)
+        for block in self.blocks:
+            for mote in self.rounds[block.round].sense:
+                runs[mote].append(Run(block.offset, block.count, block.stride))
+        return {mote: mask_of(self.cycle_rounds, its_runs) for mote, its_runs in runs.items()}
 
     def counts(self, first: int = 0, end: int | None = None) -> Counter[int]:
         """How often each of `rounds` runs from site round `first` up to `end`."""
@@ -125,6 +137,7 @@ class Plan:
             Round(**r | {"sense": frozenset(r["sense"])}) for r in values["rounds"]
         )
         values["blocks"] = tuple(PlannedBlock(**block) for block in values["blocks"])
+        values["sending"] = Sending(*values.get("sending", ()))
         return cls(**values | {"warnings": tuple(values["warnings"])})
 
     def _turns_before(self, block: PlannedBlock, position: int) -> int:

@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Set
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -48,6 +48,8 @@ class Network:
     report_bytes: list[float]  # 0: the mote has no sensors
     most_hops: int
     restart_j: list[float] = field(default_factory=list)  # of the radio, after a nap in a round
+    most_bytes: float = math.inf  # that a relay can take from its children, per round
+    most_children: float = math.inf  # of a relay
 
     @cached_property
     def children(self) -> list[list[int]]:
@@ -84,7 +86,12 @@ class Network:
     def column(
         self, sense: Set[int], routes: Mapping[int, int], utility: float | None = None
     ) -> Column:
-        """The round in which `sense` report along `routes`; motes that carry nothing sleep."""
+        """The round in which `sense` report along `routes`; motes that carry nothing sleep.
+
+        Where a relay cannot take them all, the motes that are worth least are left out.
+        """
+        if len(fitting := self.within_limits(sense, routes)) < len(sense):
+            sense, utility = fitting, None
         cost = [0.0] * len(self.ids)
         parents: Tree = {}
         for source in sorted(sense):
@@ -106,6 +113,40 @@ class Network:
             cost[relay] += self.restart_j[relay] * (1 - 1 / siblings[parents[relay]])
         utility = self.utility(self.names(sense)) if utility is None else utility
         return Column(frozenset(sense), parents, utility, np.array(cost))
+
+    def within_limits(self, sense: Set[int], routes: Mapping[int, int]) -> Set[int]:
+        """As many of `sense` as the relays on `routes` can take."""
+        if len(sense) <= self._always_fitting:
+            return sense
+        kept: set[int] = set()
+        taken: dict[int, float] = defaultdict(float)
+        children: dict[int, set[int]] = defaultdict(set)
+        for source in sorted(sense, key=self._ranks.__getitem__):
+            size, mote, hops = self.report_bytes[source], source, []
+            while (relay := routes[mote]) >= self.gateways:
+                full = len(children[relay]) >= self.most_children and mote not in children[relay]
+                if full or (taken[relay] and taken[relay] + size > self.most_bytes):
+                    break
+                hops.append((mote, relay))
+                mote = relay
+            else:
+                kept.add(source)
+                for child, relay in hops:
+                    taken[relay] += size
+                    children[relay].add(child)
+        return kept
+
+    @cached_property
+    def _always_fitting(self) -> float:
+        return min(self.most_children, self.most_bytes / (max(self.report_bytes) or 1))
+
+    @cached_property
+    def _ranks(self) -> list[int]:
+        """Each mote's place by what it is worth alone, the best first."""
+        useful = [self.ids[mote] for mote in self.sensors]
+        worth = np.zeros(len(self.ids))
+        worth[self.sensors] = self.utility.gains(frozenset(), useful)
+        return np.argsort(np.argsort(-worth, kind="stable")).tolist()  # type: ignore[no-any-return]
 
     def loads(self, sense: Iterable[int], parents: Tree) -> dict[int, float]:
         """The bytes that each awake mote sends."""

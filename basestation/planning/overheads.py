@@ -78,10 +78,13 @@ class Overheads:
     def _guard_ms(self) -> Vector:
         """The mean wait that stray clocks cause at a regular check-in."""
         costs, site = self._costs, self._costs.site
-        gaps_ms = {gateway: sync_gap_ms(site.motes[gateway].board) for gateway in site.gateways}
+        gaps_ms = {
+            gateway: sync_gap_ms(site.motes[gateway].board, site.check_in_s)
+            for gateway in site.gateways
+        }
         guard_ms = np.zeros(len(costs.motes))
         for number, parent in self.tree.items():
-            if parent < costs.network.gateways:
+            if parent < len(site.gateways):
                 continue  # a gateway is always awake
             mote = costs.motes[number]
             rate = max(costs.links.get((g, mote.id), 0.0) / gap for g, gap in gaps_ms.items())
@@ -91,15 +94,18 @@ class Overheads:
 
     def _radio_j(self, open_share: float) -> Vector:
         """One check-in, without its boot and guard time."""
-        costs, network, fit = self._costs, self._costs.network, self._fit
+        costs, gateways, fit = self._costs, len(self._costs.site.gateways), self._fit
         relays, cost = set(self.tree.values()), np.zeros(len(costs.motes))
         for mote, parent in self.tree.items():
             board, stays = costs.motes[mote].board, 1 if mote in relays else open_share
-            awake_ms = (1 + (parent >= network.gateways) + 2 * stays) * board.radio_start_ms
+            awake_ms = (1 + (parent >= gateways) + 2 * stays) * board.radio_start_ms
             awake_ms += stays * timing.STEP_MS + (mote in relays) * fit.gather_ms
             beacons_ms = stays * timing.BEACONS * airtime_ms(frames.BEACON_BYTES)
-            hop = network.hops[mote][parent]
+            hop = costs.hops[mote][parent]
             exchanges = fit.check_in_exchanges + fit.descendant_exchanges * (self._served[mote] - 1)
+            if costs.sending.by_check_in:  # a mote with readings always sends its health too
+                exchanges += fit.carrying_exchanges * self._served[mote]
+                awake_ms += (mote not in relays) * board.radio_start_ms
             cost[mote] += awake_ms * costs.listen_w[mote] / 1000
             cost[mote] += joules(costs.motes[mote], board.send_ma, beacons_ms)
             cost[mote] += exchanges * (hop.child_j + _REPORT_BYTES * hop.child_byte_j)

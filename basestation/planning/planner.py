@@ -10,21 +10,30 @@ from basestation.errors import InputError
 from basestation.planning import layout, rivals
 from basestation.planning.batteries import first_budget_j
 from basestation.planning.bound import upper_bound
-from basestation.planning.check_in_trees import check_in_tree, sparing_trees
+from basestation.planning.check_in_trees import check_in_tree, crowded, sparing_trees
 from basestation.planning.costs import Costs
-from basestation.planning.filling import fill, fill_every_round
+from basestation.planning.filling import fill, fill_every_round, spread
 from basestation.planning.floors import silence_round
+from basestation.planning.intervals import choose_sending
 from basestation.planning.mixing import Mixer
 from basestation.planning.model import POLICIES, Plan, PlannedBlock, Request, Round
 from basestation.planning.network import Column, Tree
 from basestation.planning.overheads import Overheads
+from basestation.planning.patterns import Run, mask_of, separate_runs
+from basestation.planning.rates import Rates
+from basestation.planning.sharing import Sharing
 from basestation.planning.slots import round_slots
 from basestation.selection.program import Vector
+from basestation.selection.utilities import Additive
 from basestation.site.model import Floors, Site
+from protocol.limits import MAX_DESCENDANTS
 
 _LARGE = 150  # motes; beyond it the planner tries fewer rounds, and bounds them more loosely
 _PRICING_STEPS = 40
 _WORTH_A_NEW_TREE = 0.01  # of the value
+_AMPLE = 1.5  # times what a mote needs for its own readings in every round
+_SPARE_SHARE = 0.85  # of what the utility leaves; the rest lets a later plan move work around
+_SEARCHES = 170  # for rounds that read more motes, on a site of up to 50
 
 
 def plan_site(site: Site, policy: str = "plan") -> Plan:
@@ -48,12 +57,14 @@ class _Draft:
         self.request = request
         self.site = site = request.site
         self.rounds = site.rounds - request.first_round
-        self.costs = costs = Costs(
+        self._plain_costs = costs = Costs(
             site, site.links if request.links is None else request.links, request.absent
         )
         self.warnings: list[str] = []
         self.blocks: list[tuple[Column, int, int, int]] = []  # with offset, count and stride
         self.check_in_tree = check_in_tree(costs, request.check_in_parents)
+        self.sending = choose_sending(costs, self.check_in_tree, request.batches)
+        self.costs = costs.sending_by(self.sending, self.check_in_tree)
         self.extra_j = self._overhead_j(self.check_in_tree)
         given = request.budget_j or {}
         self.total_j = np.array(
@@ -84,8 +95,10 @@ class _Draft:
             )
         if self.site.floors == Floors():  # a floor may need a mote that buys no utility
             self._reroute_check_ins()
+            network = self.costs.network
         if self.request.bounded:
-            self.bound = upper_bound(network, self.budget_j, self.rounds, 0 if large else 10)
+            budget_j = self.budget_j + self._unslept_j()
+            self.bound = upper_bound(network, budget_j, self.rounds, 0 if large else 10)
         call = silence_round(self.site, network, self.budget_j)
         cycle = self._cycle(call[1] if call else math.inf, 1 if call else 0)
         budget_j = self.budget_j.copy()
@@ -97,7 +110,8 @@ class _Draft:
                     f"the longest silence cannot be kept; {self._advice(share, 'silence')}"
                 )
             budget_j -= needed_j
-        if cycle.blocks:
+        filling: layout.Filling | None = []
+        if cycle.blocks and (self.site.utility_given or floor):
             mixer = Mixer(network, budget_j, cycle.rounds, floor)
             mixer.add(rivals.everyone(network, budget_j))
             mixer.seed(120 if large else 60)
@@ -115,7 +129,7 @@ class _Draft:
                 return self._unmet(
                     f"a utility of {floor:g} in every round cannot be kept; {advice}"
                 )
-            self._adopt(filling)
+        self._read_evenly(cycle, filling or [], budget_j)
         return self.finish(cycle.origin, cycle.length)
 
     def greedy(self) -> Plan:
@@ -148,6 +162,7 @@ class _Draft:
         site, network = self.site, self.costs.network
         ids, field = network.ids, range(network.gateways, len(network.ids))
         columns = list(dict.fromkeys(block[0] for block in self.blocks))
+        numbers = {column: number for number, column in enumerate(columns)}
         rounds = tuple(
             Round(
                 network.names(column.sense),
@@ -158,7 +173,8 @@ class _Draft:
             )
             for column in columns
         )
-        busy_ms = max((s.send_ms for r in rounds for s in round_slots(site, r).values()), default=0)
+        slots = (round_slots(site, r, self.sending.rounds) for r in rounds if r.slot_ms)
+        busy_ms = max((slot.send_ms for each in slots for slot in each.values()), default=0)
         if busy_ms > min(800 * site.period_s, 60_000):
             cure = (
                 f"use a period of {math.ceil(busy_ms / 800)} s or more"
@@ -173,9 +189,7 @@ class _Draft:
             origin_round=origin,
             cycle_rounds=length,
             rounds=rounds,
-            blocks=tuple(
-                PlannedBlock(columns.index(column), *turns) for column, *turns in self.blocks
-            ),
+            blocks=tuple(PlannedBlock(numbers[column], *turns) for column, *turns in self.blocks),
             check_in_parents=network.named(self.check_in_tree),
             value=0.0,
             bound=self.bound,
@@ -184,7 +198,8 @@ class _Draft:
                 ids[mote]: float(self.extra_j[mote]) / max(self.rounds, 1) for mote in field
             },
             prices={ids[mote]: float(self.prices[mote]) for mote in field if self.prices[mote]},
-            warnings=tuple(self.warnings),
+            warnings=(*self.warnings, *self._crowded_relays()),
+            sending=self.sending,
         )
         return replace(plan, value=plan.value_between(), planned_j=plan.spend_j())
 
@@ -196,14 +211,97 @@ class _Draft:
 
     def _reroute_check_ins(self) -> None:
         """Route check-ins through motes with energy to spare."""
-        prices = Mixer(self.costs.network, self.budget_j, self.rounds).seed(_PRICING_STEPS)
+        network = self.costs.network
+        if self.site.utility_given:
+            prices = Mixer(network, self.budget_j, self.rounds).seed(_PRICING_STEPS)
+        else:
+            need_j = self.rounds * np.add(network.wake_j, network.sense_j)
+            prices = (self.budget_j < _AMPLE * need_j) / np.maximum(
+                self.budget_j, 0.1 * need_j + 1e-9
+            )
         least_gain = _WORTH_A_NEW_TREE * prices @ np.nan_to_num(self.budget_j, posinf=0).clip(0)
-        for tree in sparing_trees(self.costs, self.request.check_in_parents, prices):
+        for tree in sparing_trees(self._plain_costs, self.request.check_in_parents, prices):
             extra_j = self._overhead_j(tree)
             fits = layout.affordable(extra_j, np.maximum(self.total_j, self.extra_j))
             if fits and prices @ (self.extra_j - extra_j) > least_gain:
                 self.check_in_tree, self.extra_j = tree, extra_j
                 self.budget_j = self.total_j - extra_j
+                self.costs = self._plain_costs.sending_by(self.sending, tree)
+
+    def _read_evenly(self, cycle: layout.Cycle, filling: layout.Filling, budget_j: Vector) -> None:
+        """Adopt the utility's blocks, and spend what they leave on the motes that are read least."""
+        given = self.site.utility_given
+        share = 1.0 if not given else _SPARE_SHARE if self.site.use_spare_energy else 0.0
+        if self.sending.by_check_in:
+            self._adopt(filling)
+            self.extra_j = self._overhead_j(self.check_in_tree)
+            self._set_rates(cycle, share)
+            return
+        costs, network = self.costs, self.costs.network
+        sensors = [mote for mote, size in enumerate(network.report_bytes) if size]
+        anyone = replace(network, utility=Additive(dict.fromkeys(network.names(sensors), 1.0)))
+        spare_j = np.maximum(budget_j - layout.cost_of(costs, filling), 0)
+        read = sum(block.repeats * length * len(column.sense) for block, column, length in filling)
+        if not share or read == cycle.rounds * len(sensors):
+            self._adopt(filling)
+            return
+        found = rivals.everyone(anyone, spare_j)
+        column = network.column(found.sense, found.parents)
+        full: layout.Filling = [(block, column, block.room) for block in cycle.blocks]
+        full_j = layout.cost_of(costs, full)
+        if len(column.sense) == len(sensors) and layout.affordable(full_j, share * budget_j):
+            self._adopt(full)
+            self.prices = np.zeros(len(budget_j))
+            return
+        sharing = Sharing(costs, cycle, filling, share * spare_j)
+        searches = _SEARCHES // (3 if given else 1) * min(1, (_LARGE / 3 / len(sensors)) ** 1.2)
+        sharing.share(max(int(searches), 4), column)
+        opened = [(b, o.column, o.length) for b, o in sharing.openings.items() if o.column]
+        if not filling:
+            opened = spread(opened, cycle, budget_j)
+            self.prices = sharing.prices() * layout.value_of(opened)
+        self._adopt(opened)
+        for block, column, length in filling:
+            if skipped := sharing.openings[block].length:  # the opening has paid for the start
+                block = replace(block, offset=block.offset + skipped, since_check_in=0)
+            if length > skipped:
+                self._adopt([(block, column, length - skipped)])
+
+    def _set_rates(self, cycle: layout.Cycle, share: float) -> None:
+        network, tree = self.costs.network, self.check_in_tree
+        samples = np.zeros((len(network.ids), cycle.length), bool)
+        for column, *run in self.blocks:
+            samples[list(column.sense)] |= mask_of(cycle.length, [Run(*run)])
+        repeats = layout.repeats_of(cycle, self.request.first_round, self.site.rounds)
+        rates = Rates(self.costs, tree, cycle, repeats, samples)
+        if share:
+            cost_j = rates.cost_j()
+            rates.raise_within(cost_j + share * (self.total_j - self.extra_j - cost_j))
+        # Rounds bear the mean cost of sleep, and the background bears the difference.
+        self.extra_j, self.blocks = self.extra_j + rates.cost_j(), []
+        kinds, kind_of = np.unique(rates.samples, axis=1, return_inverse=True)
+        for number, senses in enumerate(kinds.T):
+            if senses.any():
+                column = network.column(set(np.flatnonzero(senses).tolist()), tree)
+                mask = kind_of.ravel() == number
+                self.blocks += [(column, *run) for run in separate_runs(mask)]
+                self.extra_j = self.extra_j - repeats[mask].sum() * column.cost_j
+        if not self.site.utility_given:
+            short = [mote for mote in network.sensors if not rates.samples[mote].all()]
+            self.prices[short] = 1 / np.take(network.sense_j, short)
+
+    def _unslept_j(self) -> Vector:
+        """The most that a mote can save by sampling just after check-ins, when it is awake anyway."""
+        check_ins = math.ceil(self.rounds * self.site.period_s / self.site.check_in_s)
+        return self.sending.by_check_in * check_ins * self.costs.sample_sleep_j
+
+    def _crowded_relays(self) -> list[str]:
+        network = self.costs.network
+        return [
+            f"mote {network.ids[relay]} relays check-ins for {count} motes, and can keep track of "
+            f"{MAX_DESCENDANTS}; the rest will be slow to get their schedules, so add a gateway"
+            for relay, count in crowded(self.check_in_tree).items()
+        ]
 
     def _cycle(self, longest: float, reserved: int) -> layout.Cycle:
         site = self.site
@@ -227,7 +325,9 @@ class _Draft:
     def _adopt(self, filling: layout.Filling) -> None:
         for block, column, length in filling:
             self.blocks.append((column, block.offset, length, 1))
-            self.extra_j = self.extra_j + block.repeats * layout.start_j(self.costs, block, column)
+            rounds_j = block.repeats * length * column.cost_j
+            block_j = layout.cost_of(self.costs, [(block, column, length)])
+            self.extra_j = self.extra_j + block_j - rounds_j
 
     def _unmet(self, message: str) -> Plan:
         """Before a site starts, its owner can act. Once it runs, some data is better than none."""

@@ -41,7 +41,7 @@ def least_interval(costs: Costs, column: Column, budget_j: Vector, rounds: int) 
 
 
 def interval_j(costs: Costs, column: Column, interval: float) -> Vector:
-    return costs.resume_j(interval, column.parents) * (interval > 1)
+    return costs.stride_j(column, interval)
 
 
 def greedy(costs: Costs, cycle: Cycle, budget_j: Vector) -> Filling:

@@ -2,17 +2,19 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from itertools import accumulate
 from typing import NamedTuple
 
 from basestation.planning import constants
+from basestation.planning.costs import packing_ms
 from basestation.planning.exchanges import SLOWEST_CODE, shortest_slot_ms
 from basestation.planning.model import Plan, Round
+from basestation.planning.patterns import Run, fewest_runs
 from basestation.sensing.tasks import sensing_cost
 from basestation.site.model import Site
 from protocol import timing
-from protocol.schedule import Duty, place_of
+from protocol.schedule import NO_PARENT, Duty, place_of
 
 _ALONE_SHARE = 0.3  # of the period
 
@@ -24,7 +26,7 @@ class Slot(NamedTuple):
     send_ms: int
 
 
-def round_slots(site: Site, round_: Round) -> dict[str, Slot]:
+def round_slots(site: Site, round_: Round, batch: int = 1) -> dict[str, Slot]:
     """A relay's children take turns one after the other, so that it listens only once.
 
     Branches that talk at once collide, and every relay above then waits. So each has the air to
@@ -65,7 +67,9 @@ def round_slots(site: Site, round_: Round) -> dict[str, Slot]:
             turn_ms = earliest_ms - round_.slot_ms[child]
             earliest_ms = place(child, turn_ms, turn_ms) - spare_ms  # it listens for free
     ready_ms = max((cost.duration_ms for cost in costs.values()), default=0)
-    ready_ms += SLOWEST_CODE * _code_time(site, slots) * constants.current().code.wake_ms
+    code_ms = constants.current().code.wake_ms
+    code_ms += (batch - 1) * max(map(packing_ms, costs.values()), default=0)
+    ready_ms += SLOWEST_CODE * _code_time(site, slots) * code_ms
     ready_ms += max((site.motes[mote].board.radio_start_ms for mote in slots), default=0)
     shift_ms = math.ceil(ready_ms) + timing.LEAD_MS - earliest_ms
     return {
@@ -74,16 +78,27 @@ def round_slots(site: Site, round_: Round) -> dict[str, Slot]:
     }
 
 
-def duties(site: Site, plan: Plan, addresses: Mapping[str, int]) -> dict[str, list[Duty]]:
-    slots = [round_slots(site, round_) for round_ in plan.rounds]
+def duties(
+    site: Site, plan: Plan, addresses: Mapping[str, int], unbatched: Container[str] = ()
+) -> dict[str, list[Duty]]:
+    """The firmware of those in `unbatched` would send in every round, so they sample less."""
+    if plan.sending.by_check_in:
+        return {
+            mote: [Duty(*run, 1, NO_PARENT, 0, 0, 0, 0) for run in fewest_runs(samples)]
+            for mote, samples in plan.samples().items()
+        }
+    slots = [round_slots(site, round_, plan.sending.rounds) for round_ in plan.rounds]
     by_mote = defaultdict(list)
     for block in plan.blocks:
-        round_ = plan.rounds[block.round]
+        round_, batch = plan.rounds[block.round], max(plan.sending.rounds // block.stride, 1)
+        first = block.offset + (block.count - 1) % batch * block.stride
+        sends = Run(first, math.ceil(block.count / batch), batch * block.stride)
         for mote, slot in slots[block.round].items():
-            turns = (block.offset, block.count, block.stride)
-            by_mote[mote].append(
-                Duty(*turns, mote in round_.sense, addresses[round_.parents[mote]], *slot)
-            )
+            if mote in round_.sense and mote not in unbatched:
+                turns, sense = Run(block.offset, block.count, block.stride), batch
+            else:
+                turns, sense = sends, int(mote in round_.sense)
+            by_mote[mote].append(Duty(*turns, sense, addresses[round_.parents[mote]], *slot))
     return by_mote
 
 

@@ -32,6 +32,8 @@ class Value(NamedTuple):
 class Cost:
     duration_ms: float
     record_bytes: int
+    packed_bytes: int  # of the same records, after others like them
+    values: int
 
 
 def encode_tasks(mote: Mote, channels: list[Channel]) -> bytes:
@@ -85,15 +87,17 @@ def sensor_outputs(sensor: Sensor, task: Task) -> Iterator[tuple[int, str, Chann
 
 def sensing_cost(mote: Mote) -> Cost:
     """Of all the mote's tasks, run once."""
-    duration_ms, size = 0.0, 0
+    duration_ms, size, packed, values = 0.0, 0, 0, 0
     for task in mote.tasks:
         read_ms = driver_of(_sensor(mote, task)).read_ms
         duration_ms += 1000 * (task.samples - 1) / task.rate_hz + read_ms
-        payload = sum(
-            3 + 3 * (task.samples if step == "raw" else 1) for _, step, _ in outputs_of(mote, task)
-        )
-        size += payload + HEADER_BYTES * -(-payload // (3 + 3 * tasks.RAW_PER_PART))
-    return Cost(duration_ms, size)
+        counts = [task.samples if step == "raw" else 1 for _, step, _ in outputs_of(mote, task)]
+        payload = 3 * (len(counts) + sum(counts))
+        parts = -(-payload // (3 + 3 * tasks.RAW_PER_PART))
+        size += payload + HEADER_BYTES * parts
+        packed += 3 * parts + 2 * sum(counts)
+        values += sum(counts)
+    return Cost(duration_ms, size, packed, values)
 
 
 def _sensor(mote: Mote, task: Task) -> Sensor:

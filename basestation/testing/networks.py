@@ -14,10 +14,10 @@ from basestation.daemon.service import Daemon
 from basestation.daemon.site_source import SiteSource
 from basestation.emulator.conditions import Conditions
 from basestation.emulator.faults import Faults
+from basestation.loading import load_site
 from basestation.records import Event, NetworkStatus, Reading
 from basestation.simulation.invariants import Invariants
 from basestation.simulation.rig import Rig
-from basestation.site.loading import load_site
 from basestation.store import Store
 
 _PATIENCE_S = 300  # for a real gateway to answer, and its network to form

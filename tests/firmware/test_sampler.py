@@ -50,10 +50,8 @@ class Bench:
     def sample(self, begun):
         """Gives the new records."""
         self.sampler.sample(begun)
-        new = []
-        while batch := self._backlog.unsent(206):
-            new += map(records.unpack_record, records.split_records(bytes(batch.records)))
-            self._backlog.mark_sent(batch.last_key)
+        new = list(map(records.unpack_record, self._backlog.unsent()))
+        self._backlog.mark_sent(self._backlog.last_key)
         return new
 
     def results(self, begun):

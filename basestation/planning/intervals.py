@@ -1,0 +1,100 @@
+"""Chooses how often motes send and how often they check in.
+
+Clocks stray faster the longer they run unset, so a rare check-in is not always a cheap one. Each
+candidate is priced as if every mote were read in every round.
+"""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from basestation.planning.batteries import first_budget_j
+from basestation.planning.check_in_trees import check_in_tree
+from basestation.planning.costs import Costs
+from basestation.planning.network import Tree
+from basestation.planning.overheads import Overheads
+from basestation.planning.sending import Sending
+from basestation.site.model import Site
+from basestation.site.times import nearest_check_in_s
+from protocol.limits import CHECK_IN_PACKETS
+from protocol.schedule import MAX_BATCH
+
+_CHECK_IN_HOURS = (0.25, 0.5, 1, 2, 3, 4, 6, 8, 12, 24)
+_LEAST_CHECK_INS = 48  # in a lifetime, so that plans can be corrected in time
+_LONGEST_WITH_ROUNDS_S = 2 * 3600  # beyond it, a mote's first round would miss its parent's
+_LONGEST_BATCH_S = 3600  # for the same reason
+_WORTH_A_CHANGE = 0.95  # of the energy that hourly check-ins take
+_CHECK_IN_BYTES = 20_000  # of readings per gateway; more would not arrive before a check-in ends
+_SAFE_PACKETS = CHECK_IN_PACKETS // 2  # the rest make up for a missed check-in
+
+
+def choose_sending(costs: Costs, tree: Tree, packed: bool = True) -> Sending:
+    """`tree` is that of the check-ins. Without `packed`, rounds cannot carry batches."""
+    site = costs.site
+    check_in_rounds = site.check_in_s // site.period_s
+    by_check_in = Sending(check_in_rounds, True, packed)
+    if site.check_in_s <= site.latency_s and _check_ins_hold(costs, tree, by_check_in):
+        return by_check_in
+    most = int(min(site.latency_s, _LONGEST_BATCH_S, site.check_in_s) // site.period_s)
+    # A batch that divides the time between check-ins leaves no short one over.
+    sizes = [size for size in range(min(most, MAX_BATCH), 1, -1) if check_in_rounds % size == 0]
+    if most > 1 and (not sizes or 2 * sizes[0] <= most):
+        sizes.insert(0, min(most, MAX_BATCH))
+    if not packed or not sizes:
+        return Sending(packed=packed)
+    sensors = {mote for mote in costs.network.sensors if mote in tree}
+
+    def carried(size: int) -> float:
+        """Relays' queues may not hold every mote's batch; half the motes then do as well."""
+        fitting = costs.sending_by(Sending(size), tree).network.within_limits(sensors, tree)
+        return len(fitting) * size**0.25
+
+    return Sending(max([*sizes, 1], key=carried))
+
+
+def with_chosen_check_in(site: Site) -> Site:
+    """The site itself, if its file gives `check_in` or no other is much cheaper than an hour."""
+    longest_s = min(max(site.latency_s, _LONGEST_WITH_ROUNDS_S), site.lifetime_s / _LEAST_CHECK_INS)
+    wanted_s = [3600 * hours for hours in _CHECK_IN_HOURS if site.latency_s or hours >= 1]
+    wanted_s.append(site.latency_s - site.latency_s % site.period_s or site.check_in_s)
+    candidates = {nearest_check_in_s(site.period_s, each_s) for each_s in wanted_s}
+    candidates = {each_s for each_s in candidates if each_s <= longest_s} - {site.check_in_s}
+    if site.check_in_given or not candidates or not any(m.battery for m in site.field_motes):
+        return site
+    costs = Costs(site, site.links, ())
+    tree = check_in_tree(costs, {})
+    if not tree:
+        return site
+    strain = {each_s: _strain(costs, tree, each_s) for each_s in sorted(candidates)}
+    best_s = min(strain, key=strain.__getitem__)
+    if strain[best_s] > _WORTH_A_CHANGE * _strain(costs, tree, site.check_in_s):
+        return site
+    return replace(site, check_in_s=best_s)
+
+
+def full_round_j(costs: Costs, tree: Tree) -> np.ndarray:
+    """All that a round costs each mote if every one is read, with its share of sleep and check-ins."""
+    sending = costs.sending_by(choose_sending(costs, tree), tree)
+    sensors = {mote for mote in tree if sending.network.report_bytes[mote]}
+    round_j = sending.network.column(sensors, tree, 0.0).cost_j
+    return np.asarray(round_j + Overheads(sending, tree).background_j())
+
+
+def _strain(costs: Costs, tree: Tree, check_in_s: int) -> float:
+    """The share of a battery that a round takes, as a mean that leans towards the worst motes."""
+    round_j = full_round_j(costs.with_times(costs.site.period_s, check_in_s), tree)
+    shares = round_j / [first_budget_j(mote) for mote in costs.motes]
+    return float(np.mean(shares**4) ** 0.25)
+
+
+def _check_ins_hold(costs: Costs, tree: Tree, sending: Sending) -> bool:
+    by_gateway: Counter[int] = Counter()
+    for mote in tree:
+        sensing, top = costs.sensing[mote], mote
+        if sending.packets(sensing) > _SAFE_PACKETS:
+            return False
+        while top in tree:
+            top = tree[top]
+        by_gateway[top] += round(sending.sent_bytes(sensing))
+    return max(by_gateway.values(), default=0) <= _CHECK_IN_BYTES
