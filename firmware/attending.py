@@ -142,12 +142,15 @@ class Attendant:
         link.session.ensure_open()
         core.counters.first_session = core.counters.first_session or link.session.number
 
-        def has_news() -> bool:
+        def health_is_wanted() -> bool:
             routine = inbox.acknowledged and not inbox.got_document
             return not routine or reporter.has_news(start_s, parent)
 
+        def has_news() -> bool:
+            return not core.backlog.is_empty() or health_is_wanted()
+
         def report(level: int) -> bytes:
-            return reporter.health(parent, level) if has_news() else reporter.presence()
+            return reporter.health(parent, level) if health_is_wanted() else reporter.presence()
 
         part = check_in.CheckIn(
             core.config["address"], core.clock, link.waiter, link.parent, link.uplink, link.outbox,

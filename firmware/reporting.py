@@ -10,6 +10,7 @@ from protocol import downlink, reports
 from protocol.timing import HEALTH_EVERY
 
 _MOST_FREE_KB = 127  # what one byte of a report holds
+_USUAL_BACKLOG = 40  # records; regular check-ins carry as many as a matter of course
 
 
 class Reporter:
@@ -39,9 +40,9 @@ class Reporter:
     def has_news(self, check_in_s: int, parent: int) -> bool:
         """Health reports are most of what relays carry, so a mote with no news mostly skips its."""
         updating = self._updater.state() in (reports.RECEIVING, reports.ON_TRIAL)
-        return (
-            updating or not self._core.backlog.is_empty() or self.health_is_due(check_in_s, parent)
-        )
+        backlog, regular = self._core.backlog, self._core.calendar.current.is_regular(check_in_s)
+        behind = not backlog.is_empty() and (not regular or backlog.count() > _USUAL_BACKLOG)
+        return updating or behind or self.health_is_due(check_in_s, parent)
 
     def presence(self) -> bytes:
         return reports.pack_present(self._battery_mv)

@@ -94,8 +94,9 @@ class Replanner:
             return None
         if not tree.keys() | tree.values() <= site.motes.keys():
             tree = {}
+        batches = not any(self._ledgers[mote].lacks_batches() for mote in present)
         request = Request(
-            site, self._policy, first, links, None, absent, update_bytes, not plan, tree
+            site, self._policy, first, links, None, absent, update_bytes, not plan, tree, batches
         )
         check_in_rounds = site.check_in_s // site.period_s
         if first < site.rounds:
@@ -163,6 +164,9 @@ class Replanner:
             return Cause("the site continues after its lifetime", True)
         if self._failure:
             return Cause("the last attempt failed", True)
+        if site.latency_s and request.batches != plan.sending.packed:
+            able = "every mote can now" if request.batches else "some motes' firmware cannot"
+            return Cause(f"{able} send in batches", True)
         joined = sorted(present - plan.background_j.keys() - self._weighed)
         if first <= plan.first_round:
             return (

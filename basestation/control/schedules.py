@@ -19,7 +19,7 @@ _LATEST_S = 0xFFFFFFFF
 class ScheduleWriter:
     def __init__(self, rounds: Rounds, channels: Channels, ledgers: Mapping[str, Ledger]) -> None:
         self._rounds, self._channels, self._ledgers = rounds, channels, ledgers
-        self._written_for: tuple[Plan, dict[str, str]] | None = None
+        self._written_for: tuple[Plan, dict[str, str], set[str]] | None = None
 
     def write(
         self, site: Site, plan: Plan | None, addresses: Mapping[str, int], now_s: float
@@ -31,9 +31,10 @@ class ScheduleWriter:
         if not plan.background_j.keys() <= site.motes.keys():
             return  # a new plan is on its way
         macs = {mote: its.contact.mac for mote, its in self._ledgers.items() if its.contact.mac}
-        if self._written_for == (plan, macs):
+        unbatched = {mote for mote, its in self._ledgers.items() if its.lacks_batches()}
+        if self._written_for == (plan, macs, unbatched):
             return
-        self._written_for = plan, macs
+        self._written_for = plan, macs, unbatched
         by_address = {addresses[mote]: bytes.fromhex(mac) for mote, mac in macs.items()}
         origin_s, from_s = epoch.start_of(plan.origin_round), epoch.start_of(plan.first_round)
         if origin_s < 0:
@@ -41,7 +42,7 @@ class ScheduleWriter:
         until_s = min(epoch.start_of(plan.end_round), _LATEST_S)
         revoked = sorted(addresses[m] for m in site.revoked if m in addresses)[:_MOST_REVOKED]
         schedule = partial(Schedule, epoch.period_s, origin_s, from_s, until_s, plan.cycle_rounds)
-        all_duties = duties(site, plan, addresses)
+        all_duties = duties(site, plan, addresses, unbatched)
         places = check_in_places(site, plan.check_in_parents)
         for mote in site.field_motes:
             parent, its_duties = plan.check_in_parents.get(mote.id), all_duties.get(mote.id, [])

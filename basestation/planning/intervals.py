@@ -4,6 +4,7 @@ Clocks stray faster the longer they run unset, so a rare check-in is not always 
 candidate is priced as if every mote were read in every round.
 """
 
+import math
 from collections import Counter
 from dataclasses import replace
 
@@ -48,7 +49,7 @@ def choose_sending(costs: Costs, tree: Tree, packed: bool = True) -> Sending:
     def carried(size: int) -> float:
         """Relays' queues may not hold every mote's batch; half the motes then do as well."""
         fitting = costs.sending_by(Sending(size), tree).network.within_limits(sensors, tree)
-        return len(fitting) * size**0.25
+        return len(fitting) * math.pow(size, 0.25)
 
     return Sending(max([*sizes, 1], key=carried))
 

@@ -103,7 +103,7 @@ class Overheads:
             beacons_ms = stays * timing.BEACONS * airtime_ms(frames.BEACON_BYTES)
             hop = costs.hops[mote][parent]
             exchanges = fit.check_in_exchanges + fit.descendant_exchanges * (self._served[mote] - 1)
-            if costs.sending.by_check_in:  # a mote with readings always sends its health too
+            if costs.sending.by_check_in:
                 exchanges += fit.carrying_exchanges * self._served[mote]
                 awake_ms += (mote not in relays) * board.radio_start_ms
             cost[mote] += awake_ms * costs.listen_w[mote] / 1000

@@ -32,7 +32,8 @@ _LARGE = 150  # motes; beyond it the planner tries fewer rounds, and bounds them
 _PRICING_STEPS = 40
 _WORTH_A_NEW_TREE = 0.01  # of the value
 _AMPLE = 1.5  # times what a mote needs for its own readings in every round
-_SPARE_SHARE = 0.85  # of what the utility leaves; the rest lets a later plan move work around
+_KEPT_FOR_UTILITY = 0.15  # of a budget, so that other readings do not bring the cut-off nearer
+_LEAST_SPARE = 0.25  # of what the utility leaves, however little that is
 _SEARCHES = 170  # for rounds that read more motes, on a site of up to 50
 
 
@@ -231,29 +232,29 @@ class _Draft:
     def _read_evenly(self, cycle: layout.Cycle, filling: layout.Filling, budget_j: Vector) -> None:
         """Adopt the utility's blocks, and spend what they leave on the motes that are read least."""
         given = self.site.utility_given
-        share = 1.0 if not given else _SPARE_SHARE if self.site.use_spare_energy else 0.0
         if self.sending.by_check_in:
             self._adopt(filling)
             self.extra_j = self._overhead_j(self.check_in_tree)
-            self._set_rates(cycle, share)
+            self._set_rates(cycle)
             return
         costs, network = self.costs, self.costs.network
         sensors = [mote for mote, size in enumerate(network.report_bytes) if size]
         anyone = replace(network, utility=Additive(dict.fromkeys(network.names(sensors), 1.0)))
-        spare_j = np.maximum(budget_j - layout.cost_of(costs, filling), 0)
+        base_j = layout.cost_of(costs, filling)
+        spare_j = self._spare_j(budget_j - base_j)
         read = sum(block.repeats * length * len(column.sense) for block, column, length in filling)
-        if not share or read == cycle.rounds * len(sensors):
+        if not spare_j.any() or read == cycle.rounds * len(sensors):
             self._adopt(filling)
             return
         found = rivals.everyone(anyone, spare_j)
         column = network.column(found.sense, found.parents)
         full: layout.Filling = [(block, column, block.room) for block in cycle.blocks]
         full_j = layout.cost_of(costs, full)
-        if len(column.sense) == len(sensors) and layout.affordable(full_j, share * budget_j):
+        if len(column.sense) == len(sensors) and layout.affordable(full_j, base_j + spare_j):
             self._adopt(full)
             self.prices = np.zeros(len(budget_j))
             return
-        sharing = Sharing(costs, cycle, filling, share * spare_j)
+        sharing = Sharing(costs, cycle, filling, spare_j)
         searches = _SEARCHES // (3 if given else 1) * min(1, (_LARGE / 3 / len(sensors)) ** 1.2)
         sharing.share(max(int(searches), 4), column)
         opened = [(b, o.column, o.length) for b, o in sharing.openings.items() if o.column]
@@ -267,16 +268,16 @@ class _Draft:
             if length > skipped:
                 self._adopt([(block, column, length - skipped)])
 
-    def _set_rates(self, cycle: layout.Cycle, share: float) -> None:
+    def _set_rates(self, cycle: layout.Cycle) -> None:
         network, tree = self.costs.network, self.check_in_tree
         samples = np.zeros((len(network.ids), cycle.length), bool)
         for column, *run in self.blocks:
             samples[list(column.sense)] |= mask_of(cycle.length, [Run(*run)])
         repeats = layout.repeats_of(cycle, self.request.first_round, self.site.rounds)
         rates = Rates(self.costs, tree, cycle, repeats, samples)
-        if share:
-            cost_j = rates.cost_j()
-            rates.raise_within(cost_j + share * (self.total_j - self.extra_j - cost_j))
+        cost_j = rates.cost_j()
+        if (spare_j := self._spare_j(self.total_j - self.extra_j - cost_j)).any():
+            rates.raise_within(cost_j + spare_j)
         # Rounds bear the mean cost of sleep, and the background bears the difference.
         self.extra_j, self.blocks = self.extra_j + rates.cost_j(), []
         kinds, kind_of = np.unique(rates.samples, axis=1, return_inverse=True)
@@ -289,6 +290,16 @@ class _Draft:
         if not self.site.utility_given:
             short = [mote for mote in network.sensors if not rates.samples[mote].all()]
             self.prices[short] = 1 / np.take(network.sense_j, short)
+
+    def _spare_j(self, left_j: Vector) -> Vector:
+        """What may go on readings that no utility asks for."""
+        left_j = np.maximum(left_j, 0)
+        if not self.site.utility_given:
+            return left_j
+        if not self.site.use_spare_energy:
+            return np.zeros(len(left_j))
+        kept_j = _KEPT_FOR_UTILITY * np.nan_to_num(self.total_j, posinf=0)
+        return np.asarray(np.maximum(left_j - kept_j, _LEAST_SPARE * left_j))
 
     def _unslept_j(self) -> Vector:
         """The most that a mote can save by sampling just after check-ins, when it is awake anyway."""

@@ -75,7 +75,7 @@ def simulate(
             first_plan = first_plan or rig.controller.state.plans.at(end)
             progress(end)
         motes = witness.motes()
-        rig.run(DRAIN_S + 0.1 * site.period_s)
+        rig.run(DRAIN_S + min(site.latency_s, site.check_in_s) + 0.1 * site.period_s)
         if first_plan is None:
             raise InputError(
                 f"{site.name}: no mote joined, so nothing was planned; check the links"

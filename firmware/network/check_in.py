@@ -35,6 +35,7 @@ _FETCH_MS = 100
 _KEEP_ALIVE_MS = 500
 _RETRY_MS = 300  # by then a child that did not get its answer has called again
 _SILENCE_MS = 1000  # a child unheard for this long has gone
+_GATEWAY_PATIENCE_MS = 2500  # unlike a relay, it does not leave
 _LEAST_JITTER_MS = 4
 
 
@@ -204,7 +205,11 @@ class CheckIn:
     def _talk(self, flags: int) -> bool:
         self.served.update(self._parent.forwarding.senders())
         tries = _TRIES if self._parent.children else _TRIES // 2
-        reply = self._uplink.send(frames.CHECK_IN | flags, tries)
+        until_ms, now_ms = 0, self._clock.now_ms()
+        if now_ms >= self._report_ms and self._outbox.has_full_frame():
+            # Long frames collide while every branch reports, and much would be lost by giving up.
+            until_ms = now_ms + (_GATEWAY_PATIENCE_MS if self._level == 1 else _SILENCE_MS)
+        reply = self._uplink.send(frames.CHECK_IN | flags, tries, until_ms)
         self._downlink.awaited = 0
         if reply:
             self._take(reply)

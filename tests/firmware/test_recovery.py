@@ -42,11 +42,8 @@ def test_the_releases_record_and_files_are_carried_over(chip, mote):
     assert core.schedules.version == old["schedule_version"]
     assert stored_session() == (old["session_file"]["number"], old["session_file"]["drift_ppm"])
     assert {name: getattr(backlog, name) for name in old["backlog"]} == old["backlog"]
-    held = b""
     backlog.mark_sent(0)
-    while batch := backlog.unsent(206):
-        held += batch.records
-        backlog.mark_sent(batch.last_key)
+    held = b"".join(backlog.unsent())
     unstored = [each for each in old["records"] if each["key"] > old["backlog"]["stored_key"]]
     assert held.hex() == "".join(each["hex"] for each in unstored) != ""
 
@@ -102,7 +99,7 @@ def test_a_hang_counts_as_a_crash_and_keeps_the_time(chip, core, link):
     link.session.ensure_open()
     core, hung = after_reset(chip, core, fakes.WDT_RESET)
     assert (hung, core.resets.crashes, core.clock.now_s()) == (True, 1, START_S + 20)
-    assert b"watchdog" in bytes(core.backlog.unsent(206).records)
+    assert b"watchdog" in next(core.backlog.unsent())
 
 
 def test_a_reflashed_mote_does_not_trust_the_time_that_it_kept(chip, core):

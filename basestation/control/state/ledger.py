@@ -8,6 +8,7 @@ from basestation.control.state.owner import Owner
 from basestation.control.state.receipts import Receipts
 from basestation.control.state.sensors import SeriesWatch
 from basestation.records import Delivery
+from protocol.reports import BATCHES
 
 _MOST_BOARDS = 4
 
@@ -105,6 +106,10 @@ class Ledger(Owner):
     @property
     def health(self) -> dict[str, int]:
         return self.contact.health
+
+    def lacks_batches(self) -> bool:
+        """Has it said that its firmware is too old to send readings in batches?"""
+        return bool(self.health) and not self.health.get("features", 0) & BATCHES
 
     def schedule_state(self) -> Delivery:
         if not self.orders.schedule:
