@@ -6,12 +6,17 @@ chapter 4). It inverts no state covariance, and also tells how far each reading 
 the others imply.
 """
 
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from basestation.estimation.model import FieldModel, Floats
+
+_GAPS_KEPT = 16
+_NOTHING = np.empty(0)
 
 
 class Smoothed(NamedTuple):
@@ -22,9 +27,18 @@ class Smoothed(NamedTuple):
     misses: Floats  # each reading less its estimate from all others, in sigmas; NaN if none
 
 
+class _Transition(NamedTuple):
+    """Over the time between two steps."""
+
+    decay: Floats  # of each state
+    kept: Floats  # of each entry of their covariance
+    fresh_shared: Floats  # the covariance that enters meanwhile
+    fresh_own: Floats  # by mode, mode and mote
+
+
 class _Step(NamedTuple):
-    decay: Floats  # of each state, since the step before
-    read: NDArray[np.intp]
+    gap_s: float
+    states: NDArray[np.intp]  # by mode: those of the motes that were read
     gain: Floats  # by reading and state
     precision: Floats  # of the readings, given the earlier ones
     pull: Floats  # the precision times their surprise
@@ -45,82 +59,92 @@ def smooth(
     The scales multiply the variance that enters before each step: one number for what motes
     share, and one for each mote's own.
     """
-    means, variances = np.zeros((2, *anomalies.shape))
-    steps = _forward(model, times_s, anomalies, wanted, shared_scale, own_scale, means, variances)
-    size = model.size
-    misses = np.full(anomalies.shape, np.nan)
-    # What later readings say of the state: the slope and curvature of their log likelihood.
-    slope, curvature = np.zeros(2 * size), np.zeros((2 * size, 2 * size))
-    by_mode = curvature.reshape(2, size, 2, size)
+    passes = _Passes(model, anomalies.shape)
+    gaps_s = np.diff(times_s, prepend=-np.inf).tolist()
+    steps = [
+        passes.forward(at, gap_s, anomalies[at], wanted[at], shared_scale[at], own_scale[at])
+        for at, gap_s in enumerate(gaps_s)
+    ]
     for at in reversed(range(len(steps))):
-        decay, read, gain, precision, pull, asked, covariance = steps.pop()
-        if len(asked):
-            means[at, asked] += covariance @ slope
-            variances[at, asked] -= np.einsum("ij,ij->i", covariance @ curvature, covariance)
-        if len(read):
-            carried = gain @ curvature
-            miss, sharpness = pull - gain @ slope, precision + carried @ gain.T
-            misses[at, read] = miss / np.sqrt(sharpness.diagonal())
-            slope.reshape(2, size)[:, read] += miss
-            carried.reshape(-1, 2, size)[:, :, read] -= sharpness[:, None, :] / 2
-            change = np.zeros((size, 2 * size))
-            change[read] = carried
-            curvature.reshape(2, size, -1)[...] -= change
-            curvature.reshape(-1, 2, size)[...] -= change.T[:, None, :]
-        slope.reshape(2, size)[...] *= decay[:, None]
-        by_mode *= np.outer(decay, decay)[:, None, :, None]
-    return Smoothed(means, variances.clip(0) + model.noise, misses)
+        passes.backward(at, steps.pop())
+    return Smoothed(passes.means, passes.variances.clip(0) + model.noise, passes.misses)
 
 
-def _forward(
-    model: FieldModel,
-    times_s: Floats,
-    anomalies: Floats,
-    wanted: NDArray[np.bool_],
-    shared_scale: Floats,
-    own_scale: Floats,
-    means: Floats,
-    variances: Floats,
-) -> list[_Step]:
-    """Leaves the filter's estimates in `means` and `variances`."""
-    from scipy.linalg.lapack import dpotrf, dtrtri
+class _Passes:
+    """`forward` leaves the filter's estimates in `means` and `variances`; `backward` mends them."""
 
-    size = model.size
-    shared = np.einsum("kab,kij->aibj", model.modes, model.shared)
-    own = np.einsum("kab,ki->abi", model.modes, model.own)
-    state, spread = np.zeros(2 * size), np.zeros((2 * size, 2 * size))
-    by_mode = spread.reshape(2, size, 2, size)
-    own_entries = np.einsum("aibi->abi", by_mode)  # a view
-    gaps_s = np.diff(times_s, prepend=-np.inf)
-    steps, last_gap_s, nothing = [], None, np.empty(0)
-    for at, (gap_s, row) in enumerate(zip(gaps_s.tolist(), anomalies, strict=True)):
-        if gap_s != last_gap_s:
-            last_gap_s = gap_s
-            exponents = np.maximum(-gap_s * model.rates, -50)
-            decay = np.exp(exponents)
-            fresh = -np.expm1(exponents[:, None] + exponents)
-            kept = np.outer(decay, decay)[:, None, :, None]
-            fresh_shared, fresh_own = shared * fresh[:, None, :, None], own * fresh[:, :, None]
-        state.reshape(2, size)[...] *= decay[:, None]
-        by_mode *= kept
-        by_mode += shared_scale[at] * fresh_shared
-        own_entries += own_scale[at] * fresh_own
-        read, asked = np.isfinite(row).nonzero()[0], wanted[at].nonzero()[0]
-        gain = precision = pull = covariance = nothing
-        if len(read):
-            cross = spread[read] + spread[read + size]
-            among = cross[:, read] + cross[:, read + size]
-            among.flat[:: len(read) + 1] = among.diagonal() * (1 + 1e-10) + model.noise
+    def __init__(self, model: FieldModel, shape: tuple[int, ...]) -> None:
+        self.means, self.variances = np.zeros((2, *shape))
+        self.misses = np.full(shape, np.nan)
+        self._model, size = model, model.size
+        self._shared = np.einsum("kab,kij->aibj", model.modes, model.shared).reshape(2 * size, -1)
+        self._own = np.einsum("kab,ki->abi", model.modes, model.own)
+        self._first_states = np.array([[0], [size]])
+        self._transition = lru_cache(_GAPS_KEPT)(
+            partial(_transition, model, self._shared, self._own)
+        )
+        self._state, self._spread = np.zeros(2 * size), np.zeros((2 * size, 2 * size))
+        self._own_entries = np.einsum("aibi->abi", self._spread.reshape(2, size, 2, size))  # a view
+        # What later readings say of the state: the slope and curvature of their log likelihood.
+        self._slope, self._curvature = np.zeros(2 * size), np.zeros((2 * size, 2 * size))
+
+    def forward(
+        self,
+        at: int,
+        gap_s: float,
+        row: Floats,
+        wanted: NDArray[np.bool_],
+        shared_scale: float,
+        own_scale: Floats,
+    ) -> _Step:
+        state, spread, size = self._state, self._spread, self._model.size
+        decay, kept, fresh_shared, fresh_own = self._transition(gap_s)
+        state *= decay
+        spread *= kept
+        spread += shared_scale * fresh_shared
+        self._own_entries += own_scale * fresh_own
+        states = np.isfinite(row).nonzero()[0] + self._first_states
+        gain = precision = pull = covariance = _NOTHING
+        if states.size:
+            fast, slow = states
+            cross = spread[fast] + spread[slow]
+            among = (cross[:, :size] + cross[:, size:])[:, fast]
+            among.flat[:: len(fast) + 1] = among.diagonal() * (1 + 1e-10) + self._model.noise
             whitening = dtrtri(dpotrf(among, lower=True)[0], lower=True)[0]
             white = whitening @ cross
             precision, gain = whitening.T @ whitening, whitening.T @ white
-            pull = precision @ (row[read] - state[read] - state[read + size])
+            pull = precision @ (row[fast] - state[fast] - state[slow])
             state += pull @ cross
-            spread -= white.T @ white
+            spread -= white.T.copy() @ white  # the copy takes numpy's quicker, general product
+        if len(asked := wanted.nonzero()[0]):
+            covariance = spread[:size] + spread[size:]
+            self.means[at] = state[:size] + state[size:]
+            self.variances[at] = covariance.diagonal() + covariance.diagonal(size)
+            covariance = covariance[asked]
+        return _Step(gap_s, states, gain, precision, pull, asked, covariance)
+
+    def backward(self, at: int, step: _Step) -> None:
+        slope, curvature = self._slope, self._curvature
+        gap_s, states, gain, precision, pull, asked, covariance = step
         if len(asked):
-            covariance = spread[asked] + spread[asked + size]
-            rows = np.arange(len(asked))
-            means[at, asked] = state[asked] + state[asked + size]
-            variances[at, asked] = covariance[rows, asked] + covariance[rows, asked + size]
-        steps.append(_Step(decay, read, gain, precision, pull, asked, covariance))
-    return steps
+            self.means[at, asked] += covariance @ slope
+            self.variances[at, asked] -= np.vecdot(covariance @ curvature, covariance)
+        if states.size:
+            carried = gain @ curvature
+            miss, sharpness = pull - gain @ slope, precision + carried @ gain.T
+            self.misses[at, states[0]] = miss / np.sqrt(sharpness.diagonal())
+            slope[states] += miss
+            carried[:, states] -= sharpness[:, None, :] / 2
+            curvature[states] -= carried
+            curvature.T[states] -= carried
+        decay, kept, *_ = self._transition(gap_s)
+        slope *= decay
+        curvature *= kept
+
+
+def _transition(model: FieldModel, shared: Floats, own: Floats, gap_s: float) -> _Transition:
+    exponents = np.maximum(-gap_s * model.rates, -50)
+    fresh = -np.expm1(exponents[:, None] + exponents)
+    decay = np.exp(exponents).repeat(model.size)
+    fresh_shared = shared * fresh.repeat(model.size, 0).repeat(model.size, 1)
+    return _Transition(decay, np.outer(decay, decay), fresh_shared, own * fresh[:, :, None])

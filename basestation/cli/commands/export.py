@@ -47,6 +47,8 @@ def command(
     ] = False,
 ) -> None:
     """Print the stored readings."""
+    # The estimator's matrices are small, and threads would only wait for one another.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from basestation.store import Store
     from basestation.store.export import FORMATS, parse_time
     from basestation.store.wide import wide_lines, wide_rows, write_workbook
