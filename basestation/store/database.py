@@ -47,6 +47,11 @@ class Store:
             raise InputError(f"{path}: {error}; check the folder, or restore a backup") from None
         return cls(db)
 
+    @property
+    def connection(self) -> sqlite3.Connection:
+        """For the other modules of this package."""
+        return self._db
+
     def close(self) -> None:
         self._db.close()
 
