@@ -24,7 +24,7 @@ from basestation.site.places import MoteRow, read_motes, read_points
 from basestation.site.profiles import load_battery, load_board
 from basestation.site.series import read_replay, read_series
 from basestation.site.times import TimeOverrides, read_times
-from basestation.site.utility import Targets, no_file, site_utility
+from basestation.site.utility import Targets, no_file, site_utility, target_at
 from basestation.site.wiring import check_wiring
 
 FORMAT = 1
@@ -288,7 +288,10 @@ class _Loader:
         sensing = {mote.id for mote in site.field_motes if mote.tasks}
         if site.links_measured:
             sensing &= reachable.keys()
-        if unseen := [name for name, nodes in targets if not nodes & sensing]:
+        # `targets = "motes"` puts one at each gateway too, where nobody meant to measure.
+        at_gateways = {target_at(gateway) for gateway in site.gateways}
+        meant = [(name, nodes) for name, nodes in targets if name not in at_gateways]
+        if unseen := [name for name, nodes in meant if not nodes & sensing]:
             self._warnings.append(f"no usable mote can see these targets: {some(unseen)}")
         if isinstance(site.utility, Distance) and site.utility(sensing) == float("inf"):
             raise InputError(

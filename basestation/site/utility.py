@@ -18,6 +18,11 @@ _FAULT_SPREADS = 8.0
 Targets = list[tuple[str, frozenset[str]]]
 
 
+def target_at(mote: str) -> str:
+    """The name of the target that `targets = "motes"` puts at a mote."""
+    return f"at {mote}"
+
+
 def site_utility(
     section: Section,
     ids: list[str],
@@ -43,7 +48,9 @@ def site_utility(
     if spec.get("targets") == "motes":
         if not positions:
             raise InputError(f"{section.at('targets')}: the motes have no positions; add x and y")
-        spec["targets"] = [{"name": f"at {m}", "x": p[0], "y": p[1]} for m, p in positions.items()]
+        spec["targets"] = [
+            {"name": target_at(m), "x": p[0], "y": p[1]} for m, p in positions.items()
+        ]
     elif isinstance(spec.get("targets"), str | dict):
         spec["targets"] = points(spec["targets"])
     if kind == "coverage":
