@@ -1,1 +1,1 @@
-"""Self-contained HTML pages, drawn as inline SVG."""
+"""HTML reports, each one file that opens offline, and wiring diagrams."""

@@ -1,71 +1,38 @@
 """The reports of `plan`, `simulate` and `sweep`."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from statistics import mean
 from typing import TYPE_CHECKING, Any
 
-from jinja2 import Environment, PackageLoader
+from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from basestation import wording
 from basestation.planning.model import Plan
-from basestation.reports import drawing
+from basestation.reports import assets, figures
 from basestation.site.model import Site
 
 if TYPE_CHECKING:
     from basestation.simulation.run import Outcome
 
 TEMPLATES = Environment(
-    loader=PackageLoader("basestation.reports"), autoescape=True, trim_blocks=True
+    loader=PackageLoader("basestation.reports"),
+    autoescape=True,
+    trim_blocks=True,
+    undefined=StrictUndefined,
 )
-_POINTS = 96
-_BATTERIES_DRAWN = 5
 
 
 def site_page(site: Site, plan: Plan, outcome: "Outcome | None" = None) -> str:
-    counts, days = plan.counts(), site.period_s / 86_400
-    sensing: Counter[str] = Counter()
-    hops: Counter[tuple[str, str]] = Counter()
-    for index, count in counts.items():
-        sensing.update(dict.fromkeys(plan.rounds[index].sense, count))
-        hops.update(dict.fromkeys(plan.rounds[index].parents.items(), count))
-    marks = sorted({site.rounds * step // _POINTS for step in range(_POINTS + 1)})
-    utility = {"first plan": [(n * days, plan.value_between(0, n)) for n in marks]}
-    energy_j = {
-        m.id: m.battery.energy_j for m in site.field_motes if m.battery and m.id in plan.planned_j
-    }
-    hardest = sorted(energy_j, key=lambda mote: -plan.planned_j[mote] / energy_j[mote])[
-        :_BATTERIES_DRAWN
-    ]
-    spent = [(n * days, plan.spend_j(0, n)) for n in marks]
-    left = {
-        m: [(day, 100 * max(1 - spend[m] / energy_j[m], 0)) for day, spend in spent]
-        for m in hardest
-    }
-    if outcome:
-        utility["delivered (emulated)"] = [(0, 0)]
-        for span, end in zip(
-            outcome.utility,
-            [*(s.round for s in outcome.utility[1:]), outcome.summary["rounds"]],
-            strict=True,
-        ):
-            utility["delivered (emulated)"].append(
-                (end * days, utility["delivered (emulated)"][-1][1] + span.delivered)
-            )
-        left = {
-            mote: [(n * days, 100 * share) for n, share in outcome.left[mote]] for mote in hardest
-        }
-    basis = "as estimated from the emulated motes' reports" if outcome else "as planned"
-    return TEMPLATES.get_template("site.html").render(
+    usage = figures.usage_of(plan)
+    return _page(
+        "site.html",
+        figures.site_charts(site, plan, outcome),
+        figures.network_map(site, usage),
         site=site,
         plan=plan,
+        usage=usage,
         summary=outcome and outcome.summary,
-        places=drawing.map_places(site),
-        sensing=sensing,
-        hops=hops,
-        rounds=[(count, plan.rounds[index]) for index, count in counts.most_common()],
-        charts=[
-            drawing.chart("Utility so far", "days", utility),
-            drawing.chart(f"Battery left (%) in the hardest-worked motes, {basis}", "days", left),
-        ],
+        rounds=[(count, plan.rounds[index]) for index, count in plan.counts().most_common()],
     )
 
 
@@ -74,9 +41,30 @@ def sweep_page(name: str, rows: list[dict[str, Any]]) -> str:
     for row in rows:
         label = f"{row['policy']}, {row['battery']}" if row["battery"] else row["policy"]
         label += "" if row["conditions"] == "field" else f", {row['conditions']}"
-        groups[label][row["days"]].append(row["delivered"] / row["rounds"])
-    lines = {label: [(days, mean(by[days])) for days in sorted(by)] for label, by in groups.items()}
-    chart = drawing.chart(
-        "Delivered utility per round (emulated, mean of seeds)", "lifetime, days", lines
+        groups[label][86_400 * row["days"]].append(row["delivered"] / row["rounds"])
+    longest_s = 86_400 * max(row["days"] for row in rows)
+    unit, unit_s = figures.time_unit(longest_s)
+    chart = figures.Chart(
+        "Utility delivered in a round",
+        "Utility is what the readings are worth, as the site file defines it. Emulated; the mean of the seeds.",
+        f"lifetime in {unit}",
+        "",
+        {label: [(s / unit_s, mean(by[s])) for s in sorted(by)] for label, by in groups.items()},
     )
-    return TEMPLATES.get_template("sweep.html").render(name=name, rows=rows, charts=[chart])
+    at_longest = {label: mean(by[longest_s]) for label, by in groups.items() if longest_s in by}
+    best = max(at_longest.items(), key=lambda pair: pair[1])
+    return _page("sweep.html", [chart], None, name=name, rows=rows, longest_s=longest_s, best=best)
+
+
+def _page(
+    template: str, charts: list[figures.Chart], network: dict[str, Any] | None, **values: Any
+) -> str:
+    # Lines go as pairs, since an object in JavaScript would put names that are numbers first.
+    drawn = [chart._asdict() | {"lines": list(chart.lines.items())} for chart in charts]
+    return TEMPLATES.get_template(template).render(
+        assets=assets.inlined(),
+        charts=charts,
+        figures={"charts": drawn, "network": network},
+        say=wording,
+        **values,
+    )

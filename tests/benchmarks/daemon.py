@@ -77,7 +77,7 @@ def serve(path, state, mote, port):
             "api/status",
             "api/overview",
             "api/events",
-            f"api/trace?mote={mote}&sensor=temperature",
+            f"api/chart?mote={mote}&sensor=temperature&since_s={EPOCH_S}&until_s={EPOCH_S + 60 * ROUNDS}",
         ):
             slowest = max(api.get(route).raise_for_status().elapsed for _ in range(10))
             print(f"/{route}: at most {1000 * slowest.total_seconds():.0f} ms")

@@ -1,0 +1,25 @@
+// What has happened lately, newest first.
+
+import { get } from "../api.js";
+import { card, html, note, show } from "../shared/dom.js";
+import { capital, moment } from "../shared/words.js";
+import { moteLink } from "./cells.js";
+
+const [SEARCHED, SHOWN_OF_ONE, SHOWN_OF_ALL] = [1000, 20, 200];
+
+/** Of one mote, if `id` is given. */
+export function eventsCard(id = null) {
+  const body = html("div");
+
+  async function update(network) {
+    const all = await get("events", { limit: id ? SEARCHED : SHOWN_OF_ALL }).catch(() => null);
+    if (!all) return; // the next refresh tries again, or reports that the base station is silent
+    const events = id ? all.filter((event) => event.mote === id).slice(0, SHOWN_OF_ONE) : all;
+    const item = ({ time_s: timeS, mote, text }) =>
+      html("li", {},
+        html("time", {}, moment(timeS)),
+        html("span", {}, mote && !id ? [moteLink(network, mote), ": ", text] : capital(text)));
+    show(body, events.length ? html("ul", { class: "events" }, events.map(item)) : note("None lately."));
+  }
+  return { element: card("Events", body), update };
+}
