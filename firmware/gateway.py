@@ -127,9 +127,13 @@ class Gateway:
 
     def _pass_on_time(self, frame: bytes) -> None:
         try:
-            self._send_status(0, frames.unpack_upload(self._signer.verify(frame)).second)
+            upload = frames.unpack_upload(self._signer.verify(frame))
         except Refused:
             self._counters.refused += 1
+            return
+        # A mote that only asks the time may not know it, and then sends a random second.
+        if upload.packets or not upload.flags & frames.ASK:
+            self._send_status(0, upload.second)
 
     def _deliver(self) -> None:
         joined = self._parent.forwarding.peek(_DELIVERY_ROOM)

@@ -75,6 +75,11 @@ Runtime = Annotated[
     Path | None,
     typer.Option(metavar="FIRMWARE.bin", help="MicroPython's official image for the chip."),
 ]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+Results = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE.jsonl", help="Add each run here, and skip those that it has."),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 
 

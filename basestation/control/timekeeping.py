@@ -6,7 +6,7 @@ put right much later. So the host's clock is never needed to keep time, only to 
 **A gateway that has lost its time** is given the time that has run on since it was last heard. If
 the base station has restarted too, only the host's clock says how long that was. When the system
 cannot vouch for that clock, the gateway is left silent until a mote calls, and the mote's clock is
-used. If none has called within a check-in, the host's clock is the best guess.
+used. If none has called within two check-ins, the host's clock is the best guess.
 
 **When the host's clock and the stamps disagree**, and have done so by the same amount for a while,
 the stamps are corrected, stored ones included. A clock that is behind, and has been in doubt since
@@ -104,7 +104,7 @@ class Timekeeper:
             self._waiting_from_s = steady_s
         # A gateway that is behind has a time, and so will pass on no mote's.
         doubted = self._trust is Trust.DOUBTED and not gateway_s
-        if doubted and steady_s < self._waiting_from_s + check_in_s + _CALL_MARGIN_S:
+        if doubted and steady_s < self._waiting_from_s + 2 * check_in_s + _CALL_MARGIN_S:
             return None
         guess_s = last_s + (passed_s if passed_s >= 0 else age_s)
         self._utc.add_doubt(math.floor(guess_s), None)

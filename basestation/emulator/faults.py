@@ -11,8 +11,10 @@ from basestation.emulator.scenario import RADIO_ERRORS, checked_links, read_scen
 from basestation.emulator.uart import CTRL_C
 from basestation.emulator.world import World
 from basestation.errors import InputError
+from basestation.site.loading import load_site
+from basestation.site.model import Site
 
-_OF_THE_HOST = ("base_station_off", "host_clock", "update")
+_OF_THE_HOST = ("base_station_off", "host_clock", "update", "edit_site", "replace_board")
 
 
 class Host(Protocol):
@@ -22,6 +24,8 @@ class Host(Protocol):
     def start_base_station(self) -> None: ...
     def step_clock(self, step_s: float) -> None: ...
     def update_firmware(self) -> None: ...
+    def change_site(self, site: Site) -> None: ...
+    def replace_board(self, mote: str) -> None: ...
 
 
 class Faults:
@@ -118,6 +122,14 @@ class Faults:
     def update(self) -> None:
         """As `motewise update`: the base station sends today's firmware to every mote."""
         self._require_host("update").update_firmware()
+
+    def edit_site(self, file: str | Path) -> None:
+        """That site file takes the place of the one in use. Its new motes and sensors are fitted."""
+        self._require_host("edit_site").change_site(load_site(file))
+
+    def replace_board(self, mote: str) -> None:
+        """A newly flashed board, with a full battery, takes that one's place."""
+        self._require_host("replace_board").replace_board(mote)
 
     def load(self, path: Path) -> None:
         """Schedule the [[faults]] of a scenario file."""

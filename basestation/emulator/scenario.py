@@ -9,6 +9,7 @@ from basestation.checks import Section, identifier
 from basestation.errors import InputError
 from basestation.files.documents import read_toml
 from basestation.files.quantities import seconds
+from basestation.site.loading import load_site
 
 # Three errors of ESP-NOW's send, one of starting Wi-Fi, and a receive buffer that falls out of step.
 RADIO_ERRORS = ("no_mem", "internal", "chan", "start", "torn_read")
@@ -35,7 +36,7 @@ def read_scenario(
         }
         Section(values, entry.where, ["at", "fault", *parameters])
         arguments = {
-            parameter.name: _argument(entry, key, ids)
+            parameter.name: _argument(entry, key, ids, path.parent)
             for key, parameter in parameters.items()
             if key in entry or parameter.default is parameter.empty
         }
@@ -50,10 +51,13 @@ def checked_links(links: Any, mote: str, ids: Collection[str], where: str) -> di
     return {identifier(other, where, ids): table.number(other, most=1) for other in table.values}
 
 
-def _argument(entry: Section, key: str, ids: Collection[str]) -> Any:
+def _argument(entry: Section, key: str, ids: Collection[str], folder: Path) -> Any:
     value, where = entry.get(key), entry.at(key)
     if key in ("mote", "other"):
         return identifier(value, where, ids)
+    if key == "file":
+        load_site(folder / entry.text(key))  # so that a mistake in it shows before anything runs
+        return folder / entry.text(key)
     if key == "lasting":
         return seconds(value, where)
     if key == "offset":

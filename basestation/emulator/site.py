@@ -1,6 +1,7 @@
 """A site's motes, flashed and wired up in a world."""
 
 from collections import Counter, defaultdict
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from random import Random
@@ -44,15 +45,38 @@ def build_world(
         world.replay_links(site.link_trace)
     random = Random(f"{seed} power")
     for mote in site.motes.values():
-        files = mote_files(site, mote.id, keyring, world.engine.compiled)
-        hardware = world.add_board(mote.id, mote.board, mote.battery, files)
+        hardware = set_out(world, site, mote, keyring, readings_from_s)
         if mote.id in filesystems:
             world.flash(mote.id, filesystems[mote.id])
-        _wire_sensors(world, hardware, mote, Field(site, mote.id, readings_from_s))
-        _wire_meters(hardware, mote)
-        gateway = hardware.chip.uart.watched = mote.id in site.gateways
-        world.at(0 if gateway else random.random(), partial(hardware.chip.power, True))
+        start_s = 0 if mote.id in site.gateways else random.random()
+        world.at(start_s, partial(hardware.chip.power, True))
     return world
+
+
+def set_out(
+    world: World, site: Site, mote: Mote, keyring: Keyring, readings_from_s: float
+) -> Hardware:
+    """A new board, flashed and wired but not yet powered, in place of any that had this id."""
+    files = mote_files(site, mote.id, keyring, world.engine.compiled)
+    hardware = world.add_board(mote.id, mote.board, mote.battery, files)
+    _wire_sensors(world, hardware, mote, Field(site, mote.id, readings_from_s))
+    _wire_meters(hardware, mote)
+    hardware.chip.uart.watched = mote.id in site.gateways
+    return hardware
+
+
+def follow_edit(
+    world: World, before: Site, site: Site, keyring: Keyring, readings_from_s: float
+) -> None:
+    """The work in the field that an edit implies: new motes are set out, and new sensors wired."""
+    for mote in site.motes.values():
+        if mote.id not in world.boards:
+            set_out(world, site, mote, keyring, readings_from_s).chip.power(True)
+            world.move(mote.id, {b: p for (a, b), p in site.links.items() if a == mote.id})
+        elif mote.id in before.motes:
+            added = tuple(s for s in mote.sensors if s not in before.motes[mote.id].sensors)
+            field = Field(site, mote.id, readings_from_s)
+            _wire_sensors(world, world.boards[mote.id], replace(mote, sensors=added), field)
 
 
 def _wire_sensors(world: World, hardware: Hardware, mote: Mote, field: Field) -> None:

@@ -41,6 +41,7 @@ class World:
         self.on_sample: Callable[[str, float], None] = lambda mote_id, time_s: None
         self.sample_watchers: list[Callable[[str, float], None]] = []  # told as `on_sample` is
         self.upsets_s: dict[str, list[float]] = {}  # by board: each power cut, reset and crash
+        self._replaced: list[Hardware] = []
         self._moves: list[tuple[str, Mapping[str, float]]] = []
 
     @property
@@ -52,11 +53,15 @@ class World:
     ) -> Hardware:
         """The board is off until its chip is given power."""
         seed = f"{self.seed} {mote_id}"
+        if earlier := self.boards.get(mote_id):
+            earlier.chip.power(False)
+            self._replaced.append(earlier)
+            seed += f" {len(self._replaced)}"
         cell = battery and true_cell(battery, self.conditions, self.cell_slope)
         chip = Chip(self.scheduler, board, cell, files, self.conditions, seed)
         radio = Radio(self.air, chip, mote_id, b"\x02" + Random(seed + " mac").randbytes(5))
         hardware = self.boards[mote_id] = Hardware(chip, radio)
-        upsets_s = self.upsets_s[mote_id] = []
+        upsets_s = self.upsets_s.setdefault(mote_id, [])
         crashes = 0
 
         def halted(cause: int) -> None:
@@ -115,7 +120,7 @@ class World:
         change(next(changes)[1])
 
     def close(self) -> None:
-        for hardware in self.boards.values():
+        for hardware in (*self._replaced, *self.boards.values()):
             hardware.chip.close()
 
     def _use_links(self, links: Links) -> None:

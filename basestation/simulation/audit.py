@@ -47,6 +47,14 @@ class Promise(NamedTuple):
     world_s: float
 
 
+class Fates(NamedTuple):
+    """Of a mote's samplings. Times are the world's."""
+
+    stored: int
+    lost: int  # before they were stored, the mote lost power or was reset or replaced
+    waiting_s: list[float]
+
+
 class ReadingAudit:
     def __init__(self, rig: Rig, mote: Mote) -> None:
         self._rig = rig
@@ -77,6 +85,17 @@ class ReadingAudit:
         settled = not self._rig.clock_error_s and right_s > _CLOCK_SETTLING_S
         if self._seen_sampling and settled:
             yield from self._compare_with_sampled(stored)
+
+    def fates(self) -> Fates:
+        unstored = set(self._samplings)
+        for reading in {r.time_s: r for r in self._rig.store.readings(motes=[self._id])}.values():
+            near = (sampling for sampling in self._samplings_near(reading) if sampling in unstored)
+            unstored.discard(next(near, None))
+        upset_s = max(self._rig.world.upsets_s[self._id], default=-math.inf)
+        waiting_s = sorted(each.world_s for each in unstored if each.world_s > upset_s)
+        return Fates(
+            len(self._samplings) - len(unstored), len(unstored) - len(waiting_s), waiting_s
+        )
 
     def _compare_with_sent(self, stored: list[Reading]) -> Iterator[Finding]:
         spare: dict[int, Counter[int | None]] = defaultdict(Counter)  # by round

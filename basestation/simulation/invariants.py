@@ -9,8 +9,9 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from basestation.simulation import wire
-from basestation.simulation.audit import ReadingAudit
+from basestation.simulation.audit import Fates, ReadingAudit
 from basestation.simulation.rig import Rig
+from basestation.site.model import Site
 
 _SHOWN = 10
 
@@ -26,9 +27,10 @@ class Invariants:
 
     def __init__(self, rig: Rig) -> None:
         self._rig = rig
-        self._ids = {address: mote for mote, address in rig.keyring.addresses.items()}
-        self._keys = {mote: rig.keyring.mote_key(mote) for mote in self._ids.values()}
-        self._audits = {mote.id: ReadingAudit(rig, mote) for mote in rig.site.field_motes}
+        self._ids: dict[int, str] = {}
+        self._keys: dict[str, bytes] = {}
+        self._audits: dict[str, ReadingAudit] = {}
+        self._site: Site | None = None
         self._sealed: dict[bytes, bytes] = {}  # by nonce, the first authentic packet
         self._reused: dict[bytes, Violation] = {}
         self._sessions: dict[str, list[int]] = defaultdict(list)
@@ -36,6 +38,7 @@ class Invariants:
         self._network_ahead_s = 0.0  # of the world's time
         self._auditing = True
         self._may_crash: set[str] = set()
+        self._meet_motes()
         rig.world.air.watchers.append(self._frame_sent)
         rig.world.sample_watchers.append(self._sampled)
         rig.serial_watchers.append(self._serial_data)
@@ -65,7 +68,22 @@ class Invariants:
             lines = (f"  {kind}: mote {mote} {text}" for kind, mote, text in found[:_SHOWN])
             raise AssertionError("\n".join([f"{len(found)} violations of invariants", *lines]))
 
+    def fates(self) -> dict[str, Fates]:
+        """By mote: what has become of its samplings."""
+        return {mote: audit.fates() for mote, audit in self._audits.items()}
+
+    def _meet_motes(self) -> None:
+        """An edit may have brought new ones."""
+        rig = self._rig
+        if rig.site is not self._site:
+            self._site = rig.site
+            self._ids = {address: mote for mote, address in rig.keyring.addresses.items()}
+            self._keys = {mote: rig.keyring.mote_key(mote) for mote in self._ids.values()}
+            for mote in rig.site.field_motes:
+                self._audits.setdefault(mote.id, ReadingAudit(rig, mote))
+
     def _frame_sent(self, frame: bytes) -> None:
+        self._meet_motes()
         for packet in wire.packets_in_frame(frame):
             self._packet(packet)
 

@@ -10,7 +10,7 @@ from basestation.control.controller import Controller
 from basestation.control.gateways import FORMING_S
 from basestation.emulator.conditions import FIELD, Conditions
 from basestation.emulator.faults import Faults
-from basestation.emulator.site import build_world
+from basestation.emulator.site import build_world, follow_edit, set_out
 from basestation.errors import InputError
 from basestation.estimation.background import remember_site
 from basestation.flashing.bundle import Sources, make_update
@@ -74,7 +74,7 @@ class Rig:
         self._policy = policy
         self._planner = planner
         self._commit_s = 0.0
-        self._serving = False
+        self.serving = False
         self.start_base_station()
 
     def start_base_station(self) -> None:
@@ -83,7 +83,7 @@ class Rig:
         self.controller = Controller(self.site, self.keyring, self.store.load_state(), self._policy)
         remember_site(self.store, self.site)
         self.controller.offer_update(self._update)
-        self._serving, self._synchronised = True, False
+        self.serving, self._synchronised = True, False
         for gateway in self.site.gateways:
             self.world.boards[gateway].chip.uart.read()
             self.controller.gateways.connected(gateway, self.world.now_s)
@@ -91,7 +91,7 @@ class Rig:
 
     def stop_base_station(self) -> None:
         """Without warning: what it has not committed is gone."""
-        self._serving = False
+        self.serving = False
 
     def move_state(self, state_dir: Path) -> None:
         """Start the base station on another state folder, which must hold the same keys."""
@@ -102,11 +102,18 @@ class Rig:
 
     def change_site(self, site: Site) -> None:
         """A base station that is off finds the change when it starts."""
-        self.site, self.keyring = site, Keyring.open(self.keyring.folder, site)
-        if self._serving:
+        self.keyring = Keyring.open(self.keyring.folder, site)
+        follow_edit(self.world, self.site, site, self.keyring, FORMING_S)
+        self.site = site
+        if self.serving:
             self.controller.change_site(site, self.keyring)
         self.world.pause()
         remember_site(self.store, site)
+
+    def replace_board(self, mote: str) -> None:
+        if mote in self.site.motes:
+            board = set_out(self.world, self.site, self.site.motes[mote], self.keyring, FORMING_S)
+            board.chip.power(True)
 
     def step_clock(self, step_s: float) -> None:
         self.clock_error_s = round(self.clock_error_s + step_s, 6)
@@ -128,12 +135,12 @@ class Rig:
         world, end_s = self.world, self.world.now_s + seconds
         while world.now_s < end_s:
             until_s = end_s
-            if self._serving:
+            if self.serving:
                 until_s = min(end_s, self.controller.deadline_s, self._commit_s)
             world.run_until(until_s)
-            if self._serving:  # a fault may have stopped or started it meanwhile
+            if self.serving:  # a fault may have stopped or started it meanwhile
                 self._serve()
-        if self._serving:
+        if self.serving:
             self._commit()
 
     def run_to_round(self, number: float) -> None:
@@ -144,9 +151,16 @@ class Rig:
                 raise InputError(
                     f"{self.site.name}: no gateway answered; check its faults or image"
                 )
-            waited_s += self._serving
+            waited_s += self.serving
             self.run(1)
         self.run(self.round_start_s(number) - self.world.now_s)
+
+    def nearest_round(self, time_s: float) -> int:
+        """That of a sampling at this time of the world's, which may be a little early."""
+        rounds, network_s = self.controller.state.rounds, time_s - self._network_0_s
+        number = rounds.number_at(network_s)
+        start_s, next_s = rounds.start_of(number), rounds.start_of(number + 1)
+        return rounds.number_at(next_s) if network_s >= next_s - (next_s - start_s) / 4 else number
 
     def round_start_s(self, number: float) -> float:
         """In the world's time."""

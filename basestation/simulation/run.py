@@ -71,7 +71,7 @@ def simulate(
         first_plan = None
         for first in range(0, rounds, _STEP_ROUNDS):
             end = min(first + _STEP_ROUNDS, rounds)
-            witness.watch(first, end)
+            witness.watch(end)
             first_plan = first_plan or rig.controller.state.plans.at(end)
             progress(end)
         motes = witness.motes()

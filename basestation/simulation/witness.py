@@ -25,18 +25,22 @@ class Witness:
         self._unstored_s: dict[tuple[str, int], float] = {}  # when each was taken
         self._errors_ms: Counter[float] = Counter()
         self._delays_s: Counter[float] = Counter()
-        self._start_s = rig.round_start_s(0)
+        self._start_s, self._period_s = rig.round_start_s(0), rig.site.period_s
+        self._next = 0  # the round to watch
         rig.world.sample_watchers.append(self._sampled)
         rig.commit_watchers.append(self._committed)
 
-    def watch(self, first: int, end: int) -> None:
-        for number in range(first, end):
-            self._rig.run_to_round(number + 0.9)
-            plan = self._rig.controller.state.plans.at(number)
-            round_ = plan.round_at(number) if plan else None
+    def watch(self, rounds: int) -> None:
+        """Run until so many rounds of the first period have passed, whatever the period is by then."""
+        rig = self._rig
+        while rig.round_start_s(self._next) < self._start_s + (rounds - 0.5) * self._period_s:
+            number = self._next
+            rig.run_to_round(number + 0.9)
+            round_ = rig.controller.state.plans.round_at(number)
             for mote in round_.sense if round_ else ():
                 self.scheduled += 1
                 self.missed += self._last_round.get(mote) != number
+            self._next = max(rig.nearest_round(rig.round_start_s(number + 1)), number + 1)
 
     def readings(self) -> dict[str, Any]:
         stored = on_time = 0
@@ -55,7 +59,8 @@ class Witness:
     def utility_by_tenth(self) -> list[float]:
         utility, tenths = lru_cache(1024)(self._rig.site.utility.__call__), [0.0] * 10
         for number, readings in groupby(self._rig.store.readings(), attrgetter("round")):
-            tenth = min(max(10 * number // self._rounds, 0), 9)
+            passed = round((self._rig.round_start_s(number) - self._start_s) / self._period_s)
+            tenth = min(max(10 * passed // self._rounds, 0), 9)
             tenths[tenth] += utility(frozenset(reading.mote for reading in readings))
         return tenths
 
@@ -72,7 +77,7 @@ class Witness:
             died = (
                 None
                 if flat_us is None
-                else max(0, int((flat_us / 1e6 - self._start_s) // rig.site.period_s))
+                else max(0, int((flat_us / 1e6 - self._start_s) // self._period_s))
             )
             rows.append(
                 {
@@ -89,13 +94,14 @@ class Witness:
         return rows
 
     def _sampled(self, mote: str, time_s: float) -> None:
-        period_s = self._rig.site.period_s
-        number, after_s = divmod(time_s - self._start_s + period_s / 4, period_s)
-        if self._last_round.get(mote) != number and number < self._rounds:
-            self._last_round[mote] = int(number)
-            self._unstored_s[mote, int(number)] = time_s
+        number = self._rig.nearest_round(time_s)
+        start_s = self._rig.round_start_s(number)
+        ended = start_s >= self._start_s + (self._rounds - 0.5) * self._period_s
+        if self._last_round.get(mote) != number and not ended:
+            self._last_round[mote] = number
+            self._unstored_s[mote, number] = time_s
             self.taken += 1
-            self._errors_ms[round(1000 * abs(after_s - period_s / 4))] += 1
+            self._errors_ms[round(1000 * abs(time_s - start_s))] += 1
 
     def _committed(self, batch: Batch) -> None:
         for reading in batch.readings:

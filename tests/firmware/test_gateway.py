@@ -76,7 +76,9 @@ def test_a_malformed_command_is_counted_and_answered(line, kind):
 def test_without_the_time_it_passes_on_that_of_a_genuine_upload(line, mocker):
     gateway = boot()
     upload = SIGNER.sign(frames.pack_upload(frames.Upload(2, 1, START_S, 0, 0, (), b"")))
-    mocker.patch.object(gateway._radio, "receive", side_effect=[upload[:-1] + b"?", upload, None])
+    question = SIGNER.sign(frames.pack_upload(frames.Upload(2, 1, 2**31, 0, frames.ASK, (), b"")))
+    arrivals = [upload[:-1] + b"?", question, upload, None]
+    mocker.patch.object(gateway._radio, "receive", side_effect=arrivals)
     gateway._serve_radio()
     (status,) = (host.Status.from_bytes(*LineDecoder().feed(text)) for text in line.written)
     assert (status.time_ms, status.heard_s, status.refused) == (0, START_S, 1)

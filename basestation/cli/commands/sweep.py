@@ -1,5 +1,4 @@
 from itertools import product
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -22,9 +21,7 @@ def command(
     seeds: Annotated[
         int, typer.Option(metavar="N", min=1, help="Run each case with this many seeds.")
     ] = 1,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
+    scheduler: options.Scheduler = None,
     report: options.Report = None,
     as_json: options.AsJson = False,
     first_seed: Annotated[int, typer.Option(metavar="N", help="Count the seeds from here.")] = 0,
@@ -32,10 +29,7 @@ def command(
         list[str] | None, typer.Option(help="field, ideal, harsh or a TOML file; may repeat.")
     ] = None,
     duration: options.Duration = None,
-    results: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE.jsonl", help="Add each run here, and skip those that it has."),
-    ] = None,
+    results: options.Results = None,
     period: Annotated[
         list[str] | None, typer.Option(metavar="TIME", help="A period to try; may repeat.")
     ] = None,

@@ -1,0 +1,1 @@
+"""The soak test: one seed invents a site and a season of trouble, runs it, and checks the outcome."""
