@@ -6,6 +6,7 @@ import struct
 from binascii import a2b_base64, crc32
 from collections.abc import Iterator
 from contextlib import suppress
+from io import BytesIO
 from typing import NamedTuple
 
 from cryptography.exceptions import InvalidTag
@@ -17,7 +18,7 @@ _BEACON, _UPLOAD, _REPLY, _POST, _STATUS, _DELIVERY = 0x11, 0x12, 0x13, 0x1B, 0x
 _TAG_BYTES = 8
 _HEADER = struct.Struct(">HIHB")  # of a packet: address, session, counter, the body's length
 _RECORD = struct.Struct(">IBBHB")  # second, part, kind, uncertainty, the payload's length
-_RECORDS, _ACKNOWLEDGEMENT, _SAMPLES = b"\x01", b"\x01", 0
+_RECORDS, _PACKED_RECORDS, _ACKNOWLEDGEMENT, _SAMPLES = b"\x01", b"\x04", b"\x01", 0
 _MORE_DOWNLINK = 2  # a flag, which an 8-byte mask follows
 
 Key = tuple[int, int]
@@ -95,12 +96,23 @@ def acknowledged_key(downlink_body: bytes) -> Key | None:
 
 def sample_records(uplink_body: bytes) -> Iterator[tuple[Key, list[int | None]]]:
     """Each record of samples, with its values in thousandths. None is a sensor's fault."""
-    start = 6 if uplink_body[:1] == _RECORDS else len(uplink_body)
-    while start + _RECORD.size <= len(uplink_body):
-        second, part, kind, _, size = _RECORD.unpack_from(uplink_body, start)
-        start += _RECORD.size + size
-        if kind == _SAMPLES:
-            yield (second, part), list(_values(uplink_body[start - size : start]))
+    if uplink_body[:1] not in (_RECORDS, _PACKED_RECORDS):
+        return
+    stream, key = BytesIO(uplink_body[6:]), (0, 0)
+    last: dict[int, list[int | None]] = {}  # by part
+    while stream.tell() < len(uplink_body) - 6:
+        if uplink_body[:1] == _PACKED_RECORDS and (head := _number(stream)):
+            key = (key[0] + head - 1, 0) if head > 1 else (key[0], key[1] + 1)
+            _number(stream)  # the change of its uncertainty
+            values = [None if v is None else v + _signed(_number(stream)) for v in last[key[1]]]
+        else:
+            second, part, kind, _, size = _RECORD.unpack(stream.read(_RECORD.size))
+            key, payload = (second, part), stream.read(size)
+            if kind != _SAMPLES:
+                continue
+            values = list(_values(payload))
+        last[key[1]] = values
+        yield key, values
 
 
 def _split(direction: bytes, data: bytes) -> Iterator[Packet]:
@@ -111,20 +123,21 @@ def _split(direction: bytes, data: bytes) -> Iterator[Packet]:
 
 
 def _values(payload: bytes) -> Iterator[int | None]:
-    numbers = list(_leb128(payload))
-    while len(numbers) >= 3:
-        count = numbers[1]
+    stream = BytesIO(payload)
+    while stream.tell() < len(payload):
+        _channel, count, _first = (_number(stream) for _ in range(3))
         if not count:
             yield None
-        for zigzag in numbers[3 : 3 + count]:
-            yield -(zigzag + 1) // 2 if zigzag % 2 else zigzag // 2
-        numbers = numbers[3 + count :]
+        yield from (_signed(_number(stream)) for _ in range(count))
 
 
-def _leb128(data: bytes) -> Iterator[int]:
+def _signed(zigzag: int) -> int:
+    return -(zigzag + 1) // 2 if zigzag % 2 else zigzag // 2
+
+
+def _number(stream: BytesIO) -> int:
+    """In LEB128."""
     number, scale = 0, 1
-    for byte in data:
-        number, scale = number + byte % 128 * scale, scale * 128
-        if byte < 128:
-            yield number
-            number, scale = 0, 1
+    while (byte := stream.read(1)[0]) >= 128:
+        number, scale = number + (byte - 128) * scale, scale * 128
+    return number + byte * scale
