@@ -206,9 +206,10 @@ class CheckIn:
         self.served.update(self._parent.forwarding.senders())
         tries = _TRIES if self._parent.children else _TRIES // 2
         until_ms, now_ms = 0, self._clock.now_ms()
-        if now_ms >= self._report_ms and self._outbox.has_full_frame():
+        if now_ms >= self._report_ms and not self._outbox.is_empty():
             # Long frames collide while every branch reports, and much would be lost by giving up.
-            until_ms = now_ms + (_GATEWAY_PATIENCE_MS if self._level == 1 else _SILENCE_MS)
+            patience_ms = _SILENCE_MS if self._parent.children else 0
+            until_ms = now_ms + (_GATEWAY_PATIENCE_MS if self._level == 1 else patience_ms)
         reply = self._uplink.send(frames.CHECK_IN | flags, tries, until_ms)
         self._downlink.awaited = 0
         if reply:

@@ -13,6 +13,7 @@ from protocol import frames
 from protocol.timing import CHECK_IN_AHEAD_S, LEAD_MS, LEARNT_PPM
 
 _THRIFTY_TRIES = 3
+_STRAY_PARTS = 5  # two clocks mostly differ by less than this part of what they may
 _KEPT_BYTES = 1200  # of packets that the parent did not take
 
 
@@ -45,7 +46,10 @@ class RoundSlots:
         came = 0
         if duty.children:
             self._waiter.radio_on_at(start_ms + duty.listen_ms - LEAD_MS)
-            came = self._collect(begun, send_ms, latest_ms)
+            batched = duty.sense > 1 or duty.stride > 1
+            waits_ms = send_ms + self._batch_patience_ms(begun) if batched else latest_ms
+            came = self._collect(begun, send_ms, waits_ms)
+            latest_ms = max(latest_ms, waits_ms)
         self._waiter.radio_on_at(send_ms)
         self._uplink.address_to(duty.parent, schedule.macs.get(duty.parent, EVERYONE))
         tries = _THRIFTY_TRIES if self._history.is_thrifty() else TRIES
@@ -85,7 +89,24 @@ class RoundSlots:
         patience_ms = PATIENCE_PER_HOP_MS * (begun.duty.height + 1)
         patience_ms += self._clock.uncertainty_ms + self._history.given_ms
         if self._history.new_partners:
-            since_check_in_s = (begun.start_s + CHECK_IN_AHEAD_S) % self._calendar.current.every_s
-            patience_ms += since_check_in_s * LEARNT_PPM // 1000
+            patience_ms += self._since_check_in_s(begun) * LEARNT_PPM // 1000
+        return self._affordable_ms(begun, patience_ms)
+
+    def _batch_patience_ms(self, begun: Round) -> int:
+        """How long to wait for a child after many rounds apart.
+
+        Motes are then unsure of the time by very different amounts. So this rests on the schedule
+        alone: a relay that waits in vain must still find its own parent waiting.
+        """
+        duty = begun.duty
+        apart_s = max(duty.sense, 1) * duty.stride * begun.schedule.period_s
+        stray_ms = min(self._since_check_in_s(begun), 2 * apart_s) * LEARNT_PPM // 1000
+        hop_ms = PATIENCE_PER_HOP_MS + stray_ms // _STRAY_PARTS
+        return self._affordable_ms(begun, stray_ms // 2 + hop_ms * (duty.height + 1))
+
+    def _since_check_in_s(self, begun: Round) -> int:
+        return (begun.start_s + CHECK_IN_AHEAD_S) % self._calendar.current.every_s
+
+    def _affordable_ms(self, begun: Round, patience_ms: int) -> int:
         affordable_ms = PATIENCE_PER_HOP_MS + self._history.allowance_ms
         return min(patience_ms, affordable_ms, 250 * begun.schedule.period_s)

@@ -86,9 +86,9 @@ class Uplink:
     def poll_time(self) -> frames.Reply | None:
         """Ask once, and wait for the answer only if the parent's radio is on."""
         frame, sent_ms = self._signed(frames.ASK, (), b""), self._clock.now_ms()
-        if not self._radio.send(self.parent_mac, frame):
-            return None
-        return self._await_reply(frame, sent_ms, REPLY_WAIT_MS + _BUSY_STEP_MS)
+        acknowledged = self._radio.send(self.parent_mac, frame)
+        # If only the radio's acknowledgements were lost, the answer may be here already.
+        return self._await_reply(frame, sent_ms, (REPLY_WAIT_MS + _BUSY_STEP_MS) * acknowledged)
 
     def _signed(self, flags: int, wants: tuple[int, ...], packets: Buffer) -> bytes:
         second = self._clock.now_s()
