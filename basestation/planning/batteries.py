@@ -2,6 +2,8 @@
 
 import math
 
+from scipy.optimize import brentq
+
 from basestation.site.model import Battery, Mote
 
 WORST_CURRENT = 1.15  # a first plan survives a board and a battery this far from nominal
@@ -32,3 +34,17 @@ def first_budget_j(mote: Mote, duration_s: float = 0.0) -> float:
         return math.inf
     share = usable_share(mote) * (1 - STRAIGHT_FLOOR_SHARE) * WORST_CAPACITY / WORST_CURRENT
     return mote.battery.energy_j * share * spendable_share(mote.battery, duration_s)
+
+
+def life_s(mote: Mote, power_w: float, once_j: float = 0.0) -> float:
+    """How long `first_budget_j` lasts at this power, after paying `once_j`."""
+    if mote.battery is None:
+        return math.inf
+    longest_s = (first_budget_j(mote) - once_j) / power_w
+    if longest_s <= 0:
+        return 0.0
+
+    def left_j(duration_s: float) -> float:
+        return first_budget_j(mote, duration_s) - once_j - power_w * duration_s
+
+    return longest_s if left_j(longest_s) >= 0 else float(brentq(left_j, 0, longest_s))

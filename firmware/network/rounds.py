@@ -13,6 +13,7 @@ from protocol import frames
 from protocol.timing import CHECK_IN_AHEAD_S, LEAD_MS, LEARNT_PPM
 
 _THRIFTY_TRIES = 3
+_BATCH_TRIES = 2 * TRIES  # the next chance is many rounds away
 _STRAY_PARTS = 5  # two clocks mostly differ by less than this part of what they may
 _KEPT_BYTES = 1200  # of packets that the parent did not take
 
@@ -43,19 +44,19 @@ class RoundSlots:
         send_ms = start_ms + duty.send_ms
         latest_ms = send_ms + self._patience_ms(begun)
         self._outbox.allow_own(1 + new_records * duty.sense)  # one more, so that a backlog drains
-        came = 0
+        came, batched = 0, duty.sense > 1 or duty.stride > 1
         if duty.children:
             self._waiter.radio_on_at(start_ms + duty.listen_ms - LEAD_MS)
-            batched = duty.sense > 1 or duty.stride > 1
             waits_ms = send_ms + self._batch_patience_ms(begun) if batched else latest_ms
             came = self._collect(begun, send_ms, waits_ms)
             latest_ms = max(latest_ms, waits_ms)
         self._waiter.radio_on_at(send_ms)
         self._uplink.address_to(duty.parent, schedule.macs.get(duty.parent, EVERYONE))
-        tries = _THRIFTY_TRIES if self._history.is_thrifty() else TRIES
-        reply = self._uplink.send(frames.LAST, tries, latest_ms)
+        tries = _BATCH_TRIES if batched else TRIES
+        first_tries = _THRIFTY_TRIES if self._history.is_thrifty() else tries
+        reply = self._uplink.send(frames.LAST, first_tries, latest_ms)
         while reply and not self._outbox.is_empty():
-            reply = self._uplink.send(frames.LAST, TRIES)
+            reply = self._uplink.send(frames.LAST, tries)
         answered = reply is not None
         in_vain = not answered or came < duty.children
         self._history.end(answered, came, max(0, self._clock.now_ms() - send_ms) if in_vain else 0)

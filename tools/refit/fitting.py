@@ -84,6 +84,24 @@ def sample_check_ins(site: Site, seed: int) -> Sample:
     return Sample(f"check-ins every {site.check_in_s} s", site, true_j, parents, planned_j)
 
 
+def sample_latency(site: Site, seed: int, latency_s: int, check_ins: int) -> Sample:
+    """Every mote is read in every round, and its readings wait."""
+    site, rounds = replace(site, latency_s=latency_s), site.check_in_s // site.period_s
+    with running(site, seed) as rig:
+        rig.run_to_round(_SETTLING_CHECK_INS * rounds + 0.5)
+        true_j = _spent_j(rig, check_ins * rounds)
+        plan = rig.controller.state.plans.kept[-1]
+
+    def planned_j(costs: Costs, tree: Tree) -> Vector:
+        costs, number = costs.sending_by(plan.sending, tree), costs.network.ids.index
+        routes = {number(mote): number(parent) for mote, parent in plan.rounds[0].parents.items()}
+        round_j = costs.network.column(set(routes), routes).cost_j
+        return check_ins * rounds * (round_j + Overheads(costs, tree).background_j())
+
+    name = f"{site.period_s} s, waiting {latency_s} s"
+    return Sample(name, site, true_j, plan.check_in_parents, planned_j)
+
+
 def sample_update(site: Site, seed: int) -> Sample:
     """From the offer until every mote runs the new code."""
     with running(site, seed, plan_without_rounds) as rig:

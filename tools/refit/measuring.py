@@ -24,6 +24,8 @@ from tests.sites import make_site
 from tools.refit.runs import NOMINAL, generated, plan_without_rounds, running
 
 _MOTES, _SEED = 24, 1  # enough relays for a fair share of their exchanges to include a collection
+_FEW_MOTES = 6
+_BATCHES = (2, 6)  # rounds
 _SELF_TEST_S = 30
 _RECEIVED, _RADIO_OFF = -1, -2  # events, beside the kinds of frame that a board sends
 
@@ -92,6 +94,7 @@ def _times(code_time: float) -> Code:
         rig.run_to_round(2.5)
         syncs = _record_events(rig)["g"]
         check_in_ms = _radio_off_ms(rig, 6) / 6
+    sample_ms, pack_ms = _sampling_ms(60, code_time)
     motes = [events[mote.id] for mote in site.field_motes]
     # Longer gaps between beacons are those of the wave, and those left for a neighbour.
     beacons_ms = sorted(_gaps_ms([syncs], frames.BEACON, frames.BEACON))
@@ -102,7 +105,22 @@ def _times(code_time: float) -> Code:
         wake_ms=wake_ms,
         imports_ms=cold_wake_ms - wake_ms,
         check_in_ms=check_in_ms,
+        sample_ms=sample_ms,
+        sample_imports_ms=_sampling_ms(600, code_time)[0] - sample_ms,
+        pack_ms=pack_ms,
     )
+
+
+def _sampling_ms(period_s: int, code_time: float) -> tuple[float, float]:
+    """Of a round that only samples; and what each record adds to the round that sends it."""
+    site = generated(_FEW_MOTES, _SEED, period_s, 60 * period_s, code_time)
+    sending_ms = []
+    for batch in _BATCHES:
+        with running(replace(site, latency_s=batch * period_s), _SEED) as rig:
+            rig.run_to_round(batch - 0.5)
+            sample_ms = _radio_off_ms(rig, batch - 1) / (batch - 1)
+            sending_ms.append(_radio_off_ms(rig, 1))
+    return sample_ms, (sending_ms[1] - sending_ms[0]) / (_BATCHES[1] - _BATCHES[0])
 
 
 def _radio_off_ms(rig: Rig, rounds: int) -> float:

@@ -1,3 +1,5 @@
+import math
+
 from basestation.cli import options
 
 
@@ -13,25 +15,39 @@ def command(
 ) -> None:
     """Say what a site's motes should do, and what it will yield."""
     from basestation.cli import summaries
+    from basestation.planning.outlook import outlook
     from basestation.planning.planner import plan_site
+    from basestation.planning.reading_rates import mote_rates, sensor_rates
     from basestation.reports.pages import site_page
 
     site = options.open_site(site_path, lifetime, battery, period, latency)
     with options.progress_bar("Planning", None):
-        plan = plan_site(site, policy)
+        plan, ahead = plan_site(site, policy), outlook(site)
     for message in plan.warnings:
         options.warn(message)
     if report:
         options.write_file(report, site_page(site, plan).encode())
     if not as_json:
         summaries.print_plan(site, plan)
-        summaries.print_planned_motes(site, plan)
+        summaries.print_rates(site, plan)
+        summaries.print_outlook(site, ahead)
         return
     rounds = [(count, plan.rounds[index]) for index, count in plan.counts().items()]
+    rates = mote_rates(site, plan)
     options.print_json(
         {
             "value": plan.value,
             "bound": plan.bound,
+            "check_in_s": site.check_in_s,
+            "send_every_s": plan.sending.rounds * site.period_s,
+            "longest_life_s": _finite(ahead.life.seconds),
+            "shortest_period_s": ahead.shortest_period_s,
+            "changes": [
+                change._asdict() | {"life_s": _finite(change.life_s)} for change in ahead.changes
+            ],
+            "sensors": [
+                {"name": name, **rate._asdict()} for name, rate in sensor_rates(site, rates).items()
+            ],
             "rounds": [
                 {
                     "count": count,
@@ -47,8 +63,13 @@ def command(
                     "battery_j": mote.battery.energy_j if mote.battery else None,
                     "planned_j": plan.planned_j.get(mote.id, 0.0),
                     "utility_per_j": plan.prices.get(mote.id, 0.0),
+                    **(rates[mote.id]._asdict() if mote.id in rates else {}),
                 }
                 for mote in site.field_motes
             ],
         }
     )
+
+
+def _finite(life_s: float) -> float | None:
+    return life_s if math.isfinite(life_s) else None
