@@ -131,7 +131,8 @@ def print_outcome(summary: dict[str, Any]) -> None:
     say, utility, readings = console().print, summary["utility"], summary["readings"]
     say(
         f"Arrived (emulated): a utility of {number(utility['delivered'])}, against "
-        f"{number(utility['planned'])} at first planned. Plans used, as batteries became better known: {summary['plans']}."
+        f"{number(utility['planned'])} at first planned. "
+        f"Plans used, as batteries became better known: {summary['plans']}."
     )
     say(
         f"Readings: {readings['scheduled']} scheduled, {readings['taken']} taken, {readings['stored']} stored."

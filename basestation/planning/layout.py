@@ -43,12 +43,15 @@ Filling = list[tuple[Block, Column, int]]
 """Blocks, each with its round and how many times that runs."""
 
 
-def make_cycle(first: int, end: int, check_in_rounds: int, longest: int, reserved: int) -> Cycle:
+def make_cycle(
+    first: int, end: int, check_in_rounds: int, longest: int, reserved: int, batch: int = 1
+) -> Cycle:
     """Blocks last at most `longest` rounds, of which the first `reserved` are kept free."""
     divisors = [
         d for d in range(1, check_in_rounds + 1) if check_in_rounds % d == 0 and d <= longest
     ]
-    wanted = max((end - first) // _ENOUGH_BLOCKS, _SHORTEST_BLOCK)
+    divisors = [d for d in divisors if d % batch == 0] or divisors  # whole batches, if it can be
+    wanted = max((end - first) // _ENOUGH_BLOCKS, _SHORTEST_BLOCK, divisors[0])
     size = max(d for d in divisors if d <= wanted)
     size = max(divisors) if size < min(_SHORTEST_BLOCK, wanted) / 2 else size
     origin = first - first % check_in_rounds

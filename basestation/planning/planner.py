@@ -318,8 +318,9 @@ class _Draft:
         site = self.site
         check_in_rounds = site.check_in_s // site.period_s
         longest = min(longest, check_in_rounds)
+        batch = 1 if self.sending.by_check_in else self.sending.rounds
         return layout.make_cycle(
-            self.request.first_round, site.rounds, check_in_rounds, int(longest), reserved
+            self.request.first_round, site.rounds, check_in_rounds, int(longest), reserved, batch
         )
 
     def _reserve(self, column: Column, cycle: layout.Cycle) -> Vector:

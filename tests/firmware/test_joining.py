@@ -175,3 +175,15 @@ def test_a_mote_that_is_not_lost_ignores_a_recorded_beacon(chip, core, attendant
         after_ms = 1000 * (CHECK_IN_S - START_S) + into_ms
         chip.air.arrive(beacon(1000 * (CHECK_IN_S - 600)), after_ms=after_ms)
     assert join(attendant) == joining.NOTHING_HEARD and core.counters.refused
+
+
+def test_sync_beacons_are_tried_before_polling_unless_they_have_lately_gone_unheard(attendant):
+    history, window = attendant._search, search.Window(search.POLL, 0, 90_000)
+    for heard in (True, True, False):
+        assert history.sync_trial_ms(window) == 3000
+        history.note_trial(300 if heard else 3000, heard)
+    history.note_trial(3000, False)
+    assert history.sync_trial_ms(window) == 0
+    for _ in range(10):
+        history.note_attempt(True)
+    assert history.sync_trial_ms(window) == 3000

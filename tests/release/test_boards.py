@@ -18,9 +18,9 @@ def fleet(tmp_path, micropython):
     """The chain g-a-b-c, in which the named boards have the release's images."""
     rigs = []
 
-    def start(released):
+    def start(released, latency=None):
         folder = fixtures.images(tmp_path)
-        site = load_site(folder / "site.toml", lifetime="12 h", battery="2000 mAh")
+        site = load_site(folder / "site.toml", lifetime="12 h", battery="2000 mAh", latency=latency)
         rig = Rig(site, folder, conditions=replace(FIELD, heap_kb=192))
         for board in released:
             rig.world.flash(board, (folder / f"{board}.bin").read_bytes())
@@ -41,9 +41,10 @@ def everything(rounds):
     return {(mote, number) for mote in "abc" for number in range(rounds)}
 
 
-@pytest.mark.parametrize("released", ["ac", "gb"])
-def test_released_boards_relay_through_new_ones_and_for_them(fleet, released):
-    rig = fleet(released)
+@pytest.mark.parametrize(("released", "latency"), [("ac", None), ("gb", "5 min")])
+def test_released_boards_relay_through_new_ones_and_for_them(fleet, released, latency):
+    """They cannot send in batches, so a latency makes no reading wait."""
+    rig = fleet(released, latency)
     rig.run_to_round(3.5)
     assert everything(4) <= stored(rig)
 
