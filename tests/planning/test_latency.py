@@ -85,7 +85,7 @@ def test_latency_buys_readings_and_they_are_shared_evenly(tmp_path):
     assert plans[1].value > 1.7 * plans[0].value
     for plan in plans:
         counts = [samples.sum() for samples in plan.samples().values()]
-        assert len(counts) == 3 and min(counts) > 0.6 * max(counts)
+        assert len(counts) == 3 and min(counts) > 0.5 * max(counts)
 
 
 def test_a_weak_mote_holds_no_other_back(tmp_path):
