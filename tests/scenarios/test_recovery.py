@@ -157,13 +157,16 @@ def test_a_new_or_restored_state_folder_reuses_no_nonce(network, tmp_path, resto
     rig.invariants.forget_readings()  # they were stored, in the old folder
     rig.step_clock(-stale_s)
     rig.move_state(tmp_path)
-    rig.run(2 * 3600)
+    # With a stale clock it first waits for a mote that knows the time, and meanwhile they back off.
+    run_s = (3 if stale_s else 2) * 3600
+    rig.run(run_s)
     newest = [r for r in rig.store.readings() if r.delay_s < 60]
     assert {mote: sum(r.mote == mote for r in newest) > 60 for mote in "abc"} == dict.fromkeys(
         "abc", True
     )
     assert (
-        Keyring.open(tmp_path, rig.site).floor.session > rig.controller.state.clock.network_s - 8000
+        Keyring.open(tmp_path, rig.site).floor.session
+        > rig.controller.state.clock.network_s - run_s - 800
     )
 
 

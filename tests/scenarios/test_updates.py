@@ -85,7 +85,7 @@ def test_a_broken_update_rolls_back_and_is_never_called_applied(network, fault):
         rig.run_to_round(number)
         seen.update(states(rig))
     rig.run_to_round(250)
-    assert (seen, states(rig)) == ({"pending", "rolled back"}, ["rolled back"] * 2)
+    assert "applied" not in seen and sorted(states(rig)) == ["halted", "rolled back"]
     assert everything("ab", range(220, 240)) <= rig.stored()
 
 

@@ -34,6 +34,8 @@ class State:
         self._saver = Saver()
         try:
             self._load(rows)
+        except InputError:
+            raise
         except (ValueError, KeyError, TypeError) as error:
             raise InputError(
                 f"the controller's state is damaged ({type(error).__name__}); restore a backup"
