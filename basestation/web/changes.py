@@ -9,7 +9,7 @@ from basestation.files.quantities import seconds
 
 MAX_ENTRIES = 5000
 MAX_CORNERS = 200
-MAX_CELLS = 2000
+MAX_CELLS = 1000
 _MAX_KEYS = 20
 
 Entries = Annotated[list[Any], Field(max_length=MAX_ENTRIES)]

@@ -3,7 +3,7 @@
 import base64
 import json
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 JSON = {"Content-Type": "application/json"}
 
@@ -12,13 +12,12 @@ class Bad(NamedTuple):
     status: int
     method: str
     path: str
-    body: Any = None  # bytes, or a function that gives them or their chunks
+    body: bytes | list[bytes] | None = None
     headers: dict = JSON
 
     def send(self, client, token):
-        body = self.body() if callable(self.body) else self.body
         headers = {"Authorization": f"Bearer {token}"} | self.headers
-        return client.request(self.method, self.path, content=body, headers=headers)
+        return client.request(self.method, self.path, content=self.body, headers=headers)
 
 
 def lifetime(body, status=422):
@@ -44,17 +43,16 @@ def bad_requests(oversize_mb):
     points = [{"x": number, "y": 0} for number in range(4999)]
     sliver = [[n, n + n % 2 / 10] for n in range(100)] + [[n, n + 2] for n in range(99, -1, -1)]
     distance = {"kind": "distance", "penalty": "sum", "floor": "low"}
-
-    def oversize():
-        return b" " * oversize_mb * 10**6
-
+    # In pieces, since httpx copies what is left of a body each time that it has sent some.
+    oversize = [b" " * 10**6] * oversize_mb
+    length = {"Content-Length": str(oversize_mb * 10**6)}
     return {
-        "an oversized body": utility(oversize, 413),
-        "an oversized body in chunks": utility(lambda: [b" " * 10**6] * oversize_mb, 413),
+        "an oversized body": Bad(413, "PUT", "/api/utility", oversize, JSON | length),
+        "an oversized body in chunks": utility(oversize, 413),
         "an oversized body without the token": Bad(
-            401, "PUT", "/api/utility", oversize, {"Authorization": "Bearer wrong"}
+            401, "PUT", "/api/utility", oversize, length | {"Authorization": "Bearer wrong"}
         ),
-        "an oversized GET": Bad(413, "GET", "/health", oversize),
+        "an oversized GET": Bad(413, "GET", "/health", oversize, length),
         "a long URL": Bad(414, "GET", "/api/readings?" + "mote=a&" * 3000),
         "long headers": Bad(431, "GET", "/health", None, {"Cookie": "x" * 40_000}),
         "a broken Host": Bad(401, "GET", "/health", None, {"Host": "[", "Authorization": ""}),
@@ -88,7 +86,7 @@ def bad_requests(oversize_mb):
         "many keys in a target": utility({"kind": "coverage", "targets": [many_keys]}),
         "too many targets": utility({"kind": "coverage", "targets": [{}] * 300_000}),
         "a bad last target": utility({"kind": "coverage", "radius": 1, "targets": [*points, {}]}),
-        "a bad key after a costly area": utility(distance | {"area": sliver, "cells": 2000}),
+        "a bad key after a costly area": utility(distance | {"area": sliver, "cells": 1000}),
         "too many cells": utility(distance | {"floor": 1, "area": sliver, "cells": 10_000}),
         "a limit of NaN": Bad(422, "GET", "/api/readings?limit=NaN"),
         "too high a limit": Bad(422, "GET", "/api/readings?limit=100001"),
