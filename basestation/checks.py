@@ -10,11 +10,12 @@ from basestation.errors import InputError
 
 REQUIRED: Any = object()
 _SHOWN = 20
+_LONGEST_WORD = 200
 
 
 def nearest(word: str, known: Collection[str]) -> str:
     """The cure for a misspelt word."""
-    close = difflib.get_close_matches(word.lower(), list(known), 1)
+    close = difflib.get_close_matches(word[:_LONGEST_WORD].lower(), list(known), 1)
     if close:
         return f"did you mean {close[0]!r}?"
     return (

@@ -1,5 +1,6 @@
 """Times the refusal of bad requests by a daemon with 1 GB: `python -m tests.benchmarks.refusals`."""
 
+import os
 import resource
 import subprocess
 import sys
@@ -20,20 +21,25 @@ CAP_BYTES = 10**9  # of address space, which is stricter than a cap on resident 
 CLIENTS = 12
 
 
-def refuse_all(api, state):
+def cpu_s(process):
+    fields = Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def refuse_all(api, state, daemon):
     token, times = (state / "api-token").read_text().strip(), {}
     headers = {"Authorization": f"Bearer {token}"}
     api.put("/api/lifetime", json={"lifetime": "9 h"}, headers=headers).raise_for_status()
     before = (state / "changes.json").read_bytes()
     for name, bad in bad_requests(oversize_mb=100).items():
-        began = time.monotonic()
+        began_s, used_s = time.monotonic(), cpu_s(daemon)
         status = bad.send(api, token).status_code
-        times[name] = time.monotonic() - began
+        times[name] = time.monotonic() - began_s, cpu_s(daemon) - used_s
         assert status == bad.status, (name, status)
     assert (state / "changes.json").read_bytes() == before
     print(f"{len(times)} requests were refused, and changed nothing. The slowest:")
     for name in sorted(times, key=times.get, reverse=True)[:6]:
-        print(f"{times[name]:6.2f} s  {name}")
+        print("{:.2f} s, with {:.2f} s of the daemon's CPU: {}".format(*times[name], name))
 
 
 def ask_for_the_largest_pages(api):
@@ -67,7 +73,7 @@ def main(folder, port):
     ):
         try:
             wait_for(lambda: daemon.poll() is not None or api.get("/api/status").is_success)
-            refuse_all(api, state)
+            refuse_all(api, state, daemon)
             print_peak(daemon)
             ask_for_the_largest_pages(api)
             print_peak(daemon)

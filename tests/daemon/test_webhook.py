@@ -11,6 +11,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from basestation.daemon import webhook
+from basestation.daemon.service import Daemon
 from basestation.daemon.webhook import Outbox, Webhook, webhook_url
 from tests.daemon.waiting import PATIENCE_S
 from tests.sites import write_site
@@ -74,6 +75,19 @@ def test_one_post_when_raised_and_one_when_cleared_across_restarts(receiver, tmp
     with running(receiver, tmp_path, ENDING) as heard:
         assert gist(heard()) == ("cleared", "sensor_stuck")
     assert receiver.heard.empty()
+
+
+def test_serve_sends_alerts_and_notes_its_site(receiver, tmp_path, motewise, mocker, monkeypatch):
+    stop, state = threading.Event(), tmp_path / "state"
+    mocker.patch("basestation.cli.options.stop_signal", return_value=stop)
+    mocker.patch.object(Daemon, "status", return_value=network_status(alerts=(ENDING,)))
+    put = mocker.patch.object(receiver.heard, "put", side_effect=lambda _: stop.set())
+    monkeypatch.setenv("MOTEWISE_WEBHOOK", receiver.url)
+    site = write_site(tmp_path)
+    assert motewise("serve", site, "--state", state, "--port", tmp_path / "tty")[0] == 0
+    assert [gist(call.args[0]) for call in put.mock_calls] == [("raised", "lifetime_ending")]
+    assert motewise("backup", "--state", state, "--out", tmp_path / "copy")[0] == 0
+    assert (tmp_path / "copy/site/site.toml").read_text() == site.read_text()
 
 
 def test_failures_are_retried_in_order_and_never_show_the_url(receiver, tmp_path, caplog):
