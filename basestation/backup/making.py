@@ -7,14 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from basestation.backup.folders import (
-    DRAFT_DATABASE,
-    SITE_FOLDER,
-    copy_file,
-    copy_small_state,
-    files_under,
-    filling,
-)
+from basestation.backup import folders
+from basestation.backup.folders import DRAFT_DATABASE, SITE_FOLDER, copy_file
 from basestation.backup.notes import Manifest, Served
 from basestation.errors import InputError
 from basestation.files.locations import RELOCATED_FILE, noting_locations
@@ -30,16 +24,19 @@ def make_backup(state_dir: Path, out: Path, site_path: Path | None = None) -> li
     if site_path and not site_path.is_file():
         raise InputError(f"{site_path}: no site file is there; check the path")
     warnings: list[str] = []
-    with Store.open(state_dir, create=False) as store, filling(out):
+    with Store.open(state_dir, create=False) as store, folders.filling(out):
         backup_s = time.time()
         (out / DRAFT_DATABASE).touch(0o600)
         store.backup(out / DRAFT_DATABASE)
-        copy_small_state(state_dir, out)  # second, so that the keys are not behind the database
+        folders.copy_small_state(
+            state_dir, out
+        )  # second, so that the keys are not behind the database
         try:
             _copy_site(_as_served(state_dir, site_path), out)
         except InputError as error:
             warnings.append(f"the backup lacks some or all of the site's files: {error}")
-        files = [path.as_posix() for path in files_under(out) if path != Path(DRAFT_DATABASE)]
+        files = [path.as_posix() for path in folders.files_under(out)]
+        files.remove(DRAFT_DATABASE)
         Manifest(backup_s=backup_s, files=files).write(out)
         (out / DRAFT_DATABASE).rename(out / DATABASE)
     return warnings

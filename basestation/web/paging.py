@@ -18,16 +18,17 @@ Key = TypeVar("Key")
 
 def page(request: Request, rows: Iterable[tuple[Any, dict[str, Any]]], limit: int) -> Response:
     """`rows` gives each row after the key by which it is sorted."""
-    sent: list[bytes] = []  # encoded one by one, which takes a fifth of the memory
+    body = bytearray(b"[")  # each row is encoded as it comes, so that no list of them is held
     headers, last_key = {}, None
-    for key, row in rows:
-        if len(sent) == limit:
+    for sent, (key, row) in enumerate(rows):
+        if sent == limit:
             cursor = urlsafe_b64encode(json.dumps(last_key).encode()).decode()
             headers["Link"] = f'<{request.url.include_query_params(cursor=cursor)}>; rel="next"'
             break
-        sent.append(json.dumps(row, separators=(",", ":")).encode())
+        body += (b"," if sent else b"") + json.dumps(row, separators=(",", ":")).encode()
         last_key = key
-    return Response(b"[%b]" % b",".join(sent), headers=headers, media_type="application/json")
+    body += b"]"
+    return Response(memoryview(body), headers=headers, media_type="application/json")
 
 
 def key_in(cursor: str | None, shape: TypeAdapter[Key]) -> Key | None:

@@ -54,8 +54,8 @@ def ask_for_the_largest_pages(api):
 
 def print_peak(process):
     lines = Path(f"/proc/{process.pid}/status").read_text().splitlines()
-    peak_kb = next(int(line.split()[1]) for line in lines if line.startswith("VmHWM"))
-    print(f"peak resident memory so far: {peak_kb / 1000:.0f} MB")
+    mb = {line.split()[0]: int(line.split()[1]) * 1024 / 1e6 for line in lines if line[:2] == "Vm"}
+    print(f"peaks so far: {mb['VmHWM:']:.0f} MB resident, {mb['VmPeak:']:.0f} MB of address space")
 
 
 def main(folder, port):

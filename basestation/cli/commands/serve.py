@@ -46,10 +46,12 @@ def command(
     from contextlib import ExitStack
 
     from basestation.backup.notes import note_served
+    from basestation.daemon.heap import share_one_heap
     from basestation.daemon.service import Daemon
     from basestation.daemon.site_source import SiteSource
     from basestation.mqtt.broker import PASSWORD_VARIABLE, broker_at
 
+    share_one_heap()
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     source = SiteSource(site_path, state, lifetime, battery, period, latency)
     broker = broker_at(mqtt, os.environ.get(PASSWORD_VARIABLE), mqtt_ca) if mqtt else None
