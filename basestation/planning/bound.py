@@ -13,9 +13,10 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
+from basestation.planning.distance_bound import DistanceBands
 from basestation.planning.network import Network
 from basestation.selection.program import Program, Vector
-from basestation.selection.utilities import Coverage
+from basestation.selection.utilities import Coverage, Distance
 
 _GRAIN = 1_000_000  # maximum_flow takes whole numbers
 Demand = tuple[int, dict[int, int]]
@@ -23,14 +24,19 @@ Demand = tuple[int, dict[int, int]]
 
 
 def upper_bound(network: Network, budget_j: Vector, rounds: int, passes: int) -> float:
+    """`passes` is the most times that cuts are added."""
     utility, program = network.utility, Program()
     ceiling = rounds * network.ceiling
+    if not ceiling:
+        return ceiling
     senses = {mote: program.variable(most=1) for mote in network.sensors}
-    worth = utility.formulate(program, {network.ids[m]: v for m, v in senses.items()})
-    if not worth or not ceiling:
+    by_name = {network.ids[mote]: variable for mote, variable in senses.items()}
+    bands = DistanceBands(program, utility, by_name) if isinstance(utility, Distance) else None
+    worth = bands.worth if bands else utility.formulate(program, by_name)
+    if not worth:
         return ceiling
     program.relax()
-    program.set_gains(worth)
+    program.set_gains({variable: gain / network.ceiling for variable, gain in worth.items()})
     used, awake = _add_trees(program, network, senses, budget_j / rounds)
     demands: list[Demand] = [(variable, {mote: variable}) for mote, variable in awake.items()]
     if isinstance(utility, Coverage):
@@ -40,16 +46,19 @@ def upper_bound(network: Network, budget_j: Vector, rounds: int, passes: int) ->
         ]
     # Without cuts to add there is no use for a basis, and a large site's would take minutes.
     outcome = program.solve() if passes else program.solve(solver="ipm", run_crossover="off")
+    share = outcome.bound
     for _ in range(passes):
-        assert outcome.x is not None
-        before = outcome.bound
-        for demand in demands:
-            for terms in _violated(network, used, demand, outcome.x):
-                program.row(terms, least=0)
-        outcome = program.solve()
-        if outcome.bound > before * (1 - 2e-4):
+        if outcome.x is None:
             break
-    return min(ceiling, rounds * outcome.bound * (1 + 1e-6))
+        rows = [row for demand in demands for row in _violated(network, used, demand, outcome.x)]
+        rows += bands.violated(outcome.x) if bands else ()
+        for terms in rows:
+            program.row(terms, least=0)
+        outcome = program.solve()
+        before, share = share, min(share, outcome.bound)
+        if share > before * (1 - 2e-4):
+            break
+    return ceiling * min(1.0, share * (1 + 1e-6))
 
 
 def _add_trees(

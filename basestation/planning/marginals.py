@@ -1,15 +1,17 @@
-"""What each mote would add to a growing set. The search asks at every step, so it must be cheap."""
+"""What each mote would add to a changing set. Searches ask at every step, so it must be cheap."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from basestation.selection.program import Vector
-from basestation.selection.utilities import Coverage, Distance, Utility, Variance
+from basestation.selection.utilities import Additive, Coverage, Distance, Utility, Variance
 
 
 class Marginals:
     """For any utility, worked out afresh. Motes are numbered by their place in `ids`."""
+
+    quick = False  # does a change take little time, however large the site?
 
     def __init__(self, utility: Utility, ids: Sequence[str]) -> None:
         self.value = 0.0
@@ -24,61 +26,113 @@ class Marginals:
         self._chosen.add(self._ids[mote])
         self.value = self._utility(self._chosen)
 
+    def remove(self, mote: int) -> None:
+        self._chosen.remove(self._ids[mote])
+        self.value = self._utility(self._chosen)
+
 
 class _Covering(Marginals):
+    quick = True
+
     def __init__(self, utility: Coverage, ids: Sequence[str]) -> None:
+        number = {name: mote for mote, name in enumerate(ids)}
         self.value = 0.0
-        self._sets, self._sets_of = utility.sets, [utility.sets_of.get(name, ()) for name in ids]
-        self._number = {name: mote for mote, name in enumerate(ids)}
-        self._seen: set[int] = set()
-        self._gains = [sum([self._sets[p][1] for p in places]) for places in self._sets_of]
+        self._targets_of = [utility.sets_of.get(name, ()) for name in ids]
+        self._weights = [weight for _, weight in utility.sets]
+        self._seers = [
+            np.array([number[name] for name in names if name in number], np.intp)
+            for names, _ in utility.sets
+        ]
+        self._seen = [0] * len(utility.sets)  # by how many chosen motes
+        self._gains = np.array([sum(self._weights[t] for t in ts) for ts in self._targets_of], float)
 
     def gains(self) -> Vector:
         return np.maximum(self._gains, 0.0)
 
     def add(self, mote: int) -> None:
-        for place in self._sets_of[mote]:
-            if place not in self._seen:
-                self._seen.add(place)
-                names, weight = self._sets[place]
-                self.value += weight
-                for name in names:
-                    if name in self._number:
-                        self._gains[self._number[name]] -= weight
+        for target in self._targets_of[mote]:
+            self._seen[target] += 1
+            if self._seen[target] == 1:
+                self.value += self._weights[target]
+                self._gains[self._seers[target]] -= self._weights[target]
+
+    def remove(self, mote: int) -> None:
+        for target in self._targets_of[mote]:
+            self._seen[target] -= 1
+            if not self._seen[target]:
+                self.value -= self._weights[target]
+                self._gains[self._seers[target]] += self._weights[target]
+
+
+class _Adding(Marginals):
+    quick = True
+
+    def __init__(self, utility: Additive, ids: Sequence[str]) -> None:
+        self.value = 0.0
+        self._weights = utility.gains(frozenset(), ids)
+        self._gains = self._weights.copy()
+
+    def gains(self) -> Vector:
+        return self._gains.copy()
+
+    def add(self, mote: int) -> None:
+        self.value += self._weights[mote]
+        self._gains[mote] = 0
+
+    def remove(self, mote: int) -> None:
+        self.value -= self._weights[mote]
+        self._gains[mote] = self._weights[mote]
 
 
 class _Conditioning(Marginals):
     def __init__(self, utility: Variance, ids: Sequence[str]) -> None:
+        super().__init__(utility, ids)
+        self._given = utility.given
         self._state = utility.given(())
         self._places = _places(utility, ids)
-        self.value = 0.0
 
     def gains(self) -> Vector:
         return np.asarray(np.append(self._state.gains(), 0.0)[self._places])
 
     def add(self, mote: int) -> None:
+        self._chosen.add(self._ids[mote])
         self._state.observe(self._places[mote])
+        self.value = self._state.drop
+
+    def remove(self, mote: int) -> None:
+        self._chosen.remove(self._ids[mote])
+        self._state = self._given(self._chosen)
         self.value = self._state.drop
 
 
 class _Approaching(Marginals):
     def __init__(self, utility: Distance, ids: Sequence[str]) -> None:
-        blind = np.full(utility.costs.shape[1], np.inf)
-        self._costs = np.vstack([utility.costs, blind])[_places(utility, ids)]
+        self._nearest = np.full(utility.costs.shape[1], np.inf)
+        self._costs = np.vstack([utility.costs, self._nearest])[_places(utility, ids)]
+        self._members = np.zeros(len(ids), bool)
         self._worth = utility.worth
         self.value = 0.0
 
     def gains(self) -> Vector:
-        return self._worth(self._costs) - self.value
+        return self._worth(np.minimum(self._costs, self._nearest)) - self.value
 
     def add(self, mote: int) -> None:
-        self.value = float(self._worth(self._costs[mote : mote + 1])[0])
-        self._costs = np.minimum(self._costs, self._costs[mote])
+        self._members[mote] = True
+        self._set(np.minimum(self._nearest, self._costs[mote]))
+
+    def remove(self, mote: int) -> None:
+        self._members[mote] = False
+        self._set(self._costs[self._members].min(axis=0, initial=np.inf))
+
+    def _set(self, nearest: Vector) -> None:
+        self._nearest, self.value = nearest, float(self._worth(nearest[None])[0])
 
 
 def marginals(utility: Utility, ids: Sequence[str]) -> Marginals:
     if isinstance(utility, Coverage):
         return _Covering(utility, ids)
+    if isinstance(utility, Additive):
+        return _Adding(utility, ids)
     if isinstance(utility, Variance):
         return _Conditioning(utility, ids)
     return _Approaching(utility, ids) if isinstance(utility, Distance) else Marginals(utility, ids)

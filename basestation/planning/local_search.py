@@ -1,0 +1,205 @@
+"""Improves a round by small changes: a mote changes parent, starts or stops sensing, or hands over.
+
+Energy is charged by a `Tariff`, whose prices can rise with use. A pass first estimates every change
+at fixed prices, with arrays. Only those that look good are tried, and kept if they truly gain.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from basestation.planning.editing import ASLEEP, EditedRound
+from basestation.planning.marginals import marginals
+from basestation.planning.network import Column, Network
+from basestation.selection.program import Vector
+
+_STEEPEST = 40.0  # exponent
+_PARENTS_TRIED = 2
+_STAND_INS = 2  # motes that may take over from one that stops sensing
+_SLOW_CHANGES = 12  # of who senses, per pass, where the utility is slow to work out
+
+
+class Tariff:
+    """A mote's price starts at `price`, and grows by a factor of e for every `scale_j` it spends.
+
+    Each joule beyond its `limit_j` costs `fine` as well.
+    """
+
+    def __init__(self, price: Vector, scale_j: Vector, limit_j: Vector, fine: Vector) -> None:
+        self._arrays = price * scale_j, scale_j, limit_j, fine
+        self._terms = list(zip(*(array.tolist() for array in self._arrays), strict=True))
+
+    def charges(self, cost_j: Vector) -> Vector:
+        size, scale_j, limit_j, fine = self._arrays
+        rising = size * np.expm1(np.minimum(cost_j / scale_j, _STEEPEST))
+        return np.asarray(rising + fine * np.maximum(cost_j - limit_j, 0))
+
+    def prices(self, cost_j: Vector, step_j: Vector) -> Vector:
+        """The mean price of a step up or down from `cost_j`."""
+        return (self.charges(cost_j + step_j) - self.charges(cost_j)) / step_j
+
+    def of_trial(self, edit: EditedRound) -> float:
+        total = 0.0
+        for mote, before_j in edit.before_j.items():
+            after_j = edit.cost_j[mote]
+            size, scale_j, limit_j, fine = self._terms[mote]
+            total += size * (
+                math.expm1(min(after_j / scale_j, _STEEPEST))
+                - math.expm1(min(before_j / scale_j, _STEEPEST))
+            )
+            if after_j > limit_j or before_j > limit_j:
+                total += fine * (max(after_j, limit_j) - max(before_j, limit_j))
+        return total
+
+
+class _Quotes(NamedTuple):
+    """Estimates for one pass."""
+
+    routes: list[int]  # each mote's parent, or its best one if it sleeps
+    sensing: Vector  # what it would cost to have each mote sense
+    moves: list[tuple[int, list[int]]]  # motes with parents that look cheaper, the best first
+
+
+class LocalSearch:
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self._random = np.random.default_rng(0)
+        self._least_gain = 1e-9 * network.ceiling
+        size, width = len(network.ids), max(map(len, network.hops))
+        # A row per mote and a column per parent. Rows are padded with hops of no use.
+        self._parents = np.zeros((size, width), np.intp)
+        self._padding = np.full((size, width), np.inf)
+        self._hops = np.zeros((4, size, width))
+        for mote, hops in enumerate(network.hops):
+            self._parents[mote, : len(hops)] = list(hops)
+            self._padding[mote, : len(hops)] = 0
+            self._hops[:, mote, : len(hops)] = np.reshape(list(hops.values()), (-1, 4)).T
+        self._wake_j, self._bytes = np.array(network.wake_j), np.array(network.report_bytes)
+        self._hop_j, self._byte_j = self._hops[[1, 3]].sum(axis=(1, 2)) / len(network.edges[0])
+        self._worth = marginals(network.utility, network.ids)
+        self._sensing: set[int] = set()  # as `_worth` has it
+
+    def improve(self, column: Column, tariff: Tariff, tree_only: bool = False) -> Column:
+        """One pass."""
+        edit = EditedRound(self.network, column)
+        quotes = self._quote(edit, tariff)
+        for mote, parents in quotes.moves:
+            for parent in parents:
+                if edit.parent[mote] != ASLEEP and self._settle(
+                    edit, tariff, 0.0 if edit.move(mote, parent, quotes.routes) else -math.inf
+                ):
+                    break
+        if not tree_only:
+            for mote in sorted(self._sensing - column.sense):
+                self._worth.remove(mote)
+            for mote in sorted(column.sense - self._sensing):
+                self._worth.add(mote)
+            self._change_sensing(edit, tariff, self._quote(edit, tariff), sorted(column.sense))
+            self._sensing = {mote for mote, senses in enumerate(edit.senses) if senses}
+        return edit.column()
+
+    def _settle(self, edit: EditedRound, tariff: Tariff, gain: float) -> bool:
+        """Keep the trial if its gain in utility is more than its charge."""
+        if gain > -math.inf and gain - tariff.of_trial(edit) > self._least_gain:
+            edit.keep()
+            return True
+        edit.undo()
+        return False
+
+    def _change_sensing(
+        self, edit: EditedRound, tariff: Tariff, quotes: _Quotes, sense: list[int]
+    ) -> None:
+        worth = self._worth
+        most = None if worth.quick else _SLOW_CHANGES
+        prices = np.full(len(edit.senses), np.inf)  # of motes that are still worth a try
+        prices[self.network.sensors] = quotes.sensing[self.network.sensors]
+        prices[sense] = np.inf
+        for _ in range(most or len(prices)):
+            profits = worth.gains() - prices
+            mote, before = int(np.argmax(profits)), worth.value
+            if profits[mote] <= self._least_gain:
+                break
+            worth.add(mote)
+            gain = worth.value - before if edit.add(mote, quotes.routes) else -math.inf
+            if not self._settle(edit, tariff, gain):
+                worth.remove(mote)
+            prices[mote] = np.inf
+        for mote in self._random.permutation(sense)[:most].tolist():
+            self._hand_over(edit, tariff, mote, quotes.routes, prices)
+
+    def _hand_over(
+        self, edit: EditedRound, tariff: Tariff, mote: int, routes: list[int], prices: Vector
+    ) -> None:
+        """Try the round without this mote's readings, and with any that they made redundant."""
+        worth, before, added = self._worth, self._worth.value, []
+        edit.drop(mote)
+        worth.remove(mote)
+        for _ in range(_STAND_INS):
+            profits = worth.gains() - prices
+            other = int(np.argmax(profits))
+            if profits[other] <= self._least_gain or edit.senses[other]:
+                break
+            if not edit.add(other, routes):
+                break
+            worth.add(other)
+            added.append(other)
+        if self._settle(edit, tariff, worth.value - before):
+            prices[added] = np.inf
+        else:
+            for other in added:
+                worth.remove(other)
+            worth.add(mote)
+
+    def _quote(self, edit: EditedRound, tariff: Tariff) -> _Quotes:
+        network, parents = self.network, self._parents
+        child_j, parent_j, child_byte_j, parent_byte_j = self._hops
+        cost_j, routes, load = np.array(edit.cost_j), np.array(edit.parent), np.array(edit.load)
+        motes, size = np.arange(len(routes)), max(self._bytes.max(), 1)
+        awake, asleep = routes != ASLEEP, (routes == ASLEEP) & (motes >= network.gateways)
+        report_j = 2 * size * self._byte_j + 1e-12
+        price = tariff.prices(cost_j, asleep * self._wake_j + self._hop_j + report_j)
+        byte_price = np.where(asleep, price, tariff.prices(cost_j, report_j))
+        own = byte_price[:, None] * child_j
+        hop_fixed = own + price[parents] * parent_j + self._padding
+        hop_byte = byte_price[:, None] * child_byte_j + byte_price[parents] * parent_byte_j
+        # Bellman-Ford: the price of joining the tree, and of a byte from there to a gateway.
+        now = np.argmax((parents == routes[:, None]) & (self._padding == 0), axis=1)
+        waking, place = asleep * price * self._wake_j, now
+        fixed, per_byte = np.where(asleep, np.inf, 0.0), np.zeros(len(routes))
+        for _ in range(network.most_hops):
+            via_fixed, via_byte = hop_fixed + fixed[parents], hop_byte + per_byte[parents]
+            place = np.where(asleep, np.argmin(via_fixed + size * via_byte, axis=1), now)
+            fixed = np.where(asleep, waking + via_fixed[motes, place], 0.0)
+            previous, per_byte = per_byte, (awake | asleep) * via_byte[motes, place]
+            if np.array_equal(previous, per_byte):
+                break
+        routes = np.where(awake | asleep & (fixed < np.inf), parents[motes, place], ASLEEP)
+        sensing = fixed + self._bytes * per_byte + byte_price * network.sense_j
+        offers = via_fixed + load[:, None] * via_byte
+        offers[motes, now] = np.inf
+        offers[routes[parents] == motes[:, None]] = np.inf
+        paid = own[motes, now] + load * per_byte + self._freed(edit, tariff, parent_j[motes, now])
+        return _Quotes(routes.tolist(), sensing, self._cheaper(offers - paid[:, None], awake))
+
+    def _freed(self, edit: EditedRound, tariff: Tariff, parent_j: Vector) -> Vector:
+        """What the motes above each would save if it left, apart from its bytes."""
+        cost_j = np.array(edit.cost_j)
+        price = tariff.prices(cost_j, np.full(len(cost_j), -self._hop_j - 1e-12))
+        freed = price[edit.parent] * parent_j
+        alone, whole = freed.copy(), tariff.charges(cost_j)
+        for relay, children in enumerate(edit.children):
+            if len(children) == 1 and relay >= self.network.gateways and not edit.senses[relay]:
+                freed[children[0]] = whole[relay] + alone[relay]
+        return np.asarray(freed)
+
+    def _cheaper(self, extra: Vector, awake: NDArray[np.bool_]) -> list[tuple[int, list[int]]]:
+        least = extra.min(axis=1)
+        motes = np.flatnonzero(awake & (least < -self._least_gain))
+        motes = motes[np.argsort(least[motes])]
+        places = np.argsort(extra[motes], axis=1)[:, :_PARENTS_TRIED]
+        return [
+            (mote, [int(self._parents[mote, p]) for p in best if extra[mote, p] < 0])
+            for mote, best in zip(motes.tolist(), places.tolist(), strict=True)
+        ]
