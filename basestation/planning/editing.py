@@ -48,7 +48,7 @@ class EditedRound:
         if self.parent[mote] == ASLEEP and not self._join(mote, routes[mote], routes):
             return False
         self._sense(mote, True)
-        return True
+        return self._fits(mote)
 
     def drop(self, mote: int) -> None:
         self._sense(mote, False)
@@ -57,7 +57,27 @@ class EditedRound:
     def move(self, mote: int, parent: int, routes: Sequence[int]) -> bool:
         """Give a mote and its branch another parent. After False, the trial must be undone."""
         self._release(self._detach(mote))
-        return self._join(mote, parent, routes)
+        return self._join(mote, parent, routes) and self._fits(mote)
+
+    def drop_branch(self, mote: int) -> list[int]:
+        """Gives the motes that sensed in it."""
+        branch = [mote]
+        for member in branch:
+            branch += self.children[member]
+        dropped = [member for member in reversed(branch) if self.senses[member]]
+        for member in dropped:
+            self.drop(member)
+        return dropped
+
+    def _fits(self, mote: int) -> bool:
+        """Can the relays above take it all?"""
+        network, own = self._network, self._network.report_bytes
+        while (relay := self.parent[mote]) >= network.gateways:
+            taken = self.load[relay] - self.senses[relay] * own[relay]
+            if taken > network.most_bytes or len(self.children[relay]) > network.most_children:
+                return False
+            mote = relay
+        return True
 
     def _join(self, mote: int, parent: int, routes: Sequence[int]) -> bool:
         network, path = self._network, [mote, parent]

@@ -16,7 +16,9 @@ from basestation.planning.network import Column, Network
 from basestation.selection.program import Vector
 
 _STEEPEST = 40.0  # exponent
+_NEVER_J = 1e12
 _PARENTS_TRIED = 2
+_COSTLY = 0.3
 _STAND_INS = 2  # motes that may take over from one that stops sensing
 _SLOW_CHANGES = 12  # of who senses, per pass, where the utility is slow to work out
 
@@ -30,6 +32,11 @@ class Tariff:
     def __init__(self, price: Vector, scale_j: Vector, limit_j: Vector, fine: Vector) -> None:
         self._arrays = price * scale_j, scale_j, limit_j, fine
         self._terms = list(zip(*(array.tolist() for array in self._arrays), strict=True))
+
+    @classmethod
+    def flat(cls, price: Vector) -> "Tariff":
+        none = np.zeros(len(price))
+        return cls(price, none + _NEVER_J, none + _NEVER_J, none)
 
     def charges(self, cost_j: Vector) -> Vector:
         size, scale_j, limit_j, fine = self._arrays
@@ -63,8 +70,11 @@ class _Quotes(NamedTuple):
 
 
 class LocalSearch:
-    def __init__(self, network: Network) -> None:
+    """With `trees_only`, the motes that sense stay the same."""
+
+    def __init__(self, network: Network, trees_only: bool = False) -> None:
         self.network = network
+        self._trees_only = trees_only
         self._random = np.random.default_rng(0)
         self._least_gain = 1e-9 * network.ceiling
         size, width = len(network.ids), max(map(len, network.hops))
@@ -81,7 +91,7 @@ class LocalSearch:
         self._worth = marginals(network.utility, network.ids)
         self._sensing: set[int] = set()  # as `_worth` has it
 
-    def improve(self, column: Column, tariff: Tariff, tree_only: bool = False) -> Column:
+    def improve(self, column: Column, tariff: Tariff) -> Column:
         """One pass."""
         edit = EditedRound(self.network, column)
         quotes = self._quote(edit, tariff)
@@ -91,7 +101,7 @@ class LocalSearch:
                     edit, tariff, 0.0 if edit.move(mote, parent, quotes.routes) else -math.inf
                 ):
                     break
-        if not tree_only:
+        if not self._trees_only:
             for mote in sorted(self._sensing - column.sense):
                 self._worth.remove(mote)
             for mote in sorted(column.sense - self._sensing):
@@ -128,6 +138,21 @@ class LocalSearch:
             prices[mote] = np.inf
         for mote in self._random.permutation(sense)[:most].tolist():
             self._hand_over(edit, tariff, mote, quotes.routes, prices)
+        for relay in self._costly_relays(edit, tariff)[:most]:
+            if edit.children[relay]:
+                before, dropped = worth.value, edit.drop_branch(relay)
+                for mote in dropped:
+                    worth.remove(mote)
+                if not self._settle(edit, tariff, worth.value - before):
+                    for mote in dropped:
+                        worth.add(mote)
+
+    def _costly_relays(self, edit: EditedRound, tariff: Tariff) -> list[int]:
+        """Those that alone cost a good part of what their branch is likely to be worth."""
+        charges, load = tariff.charges(np.array(edit.cost_j)), np.array(edit.load)
+        per_byte = self._worth.value / (self._bytes @ edit.senses or 1)
+        relays = np.flatnonzero((charges > _COSTLY * per_byte * load) & (load > self._bytes))
+        return sorted(relays.tolist(), key=edit.load.__getitem__)
 
     def _hand_over(
         self, edit: EditedRound, tariff: Tariff, mote: int, routes: list[int], prices: Vector
@@ -163,12 +188,13 @@ class LocalSearch:
         byte_price = np.where(asleep, price, tariff.prices(cost_j, report_j))
         own = byte_price[:, None] * child_j
         hop_fixed = own + price[parents] * parent_j + self._padding
+        hop_fixed[self._full(routes, load + size)[parents] & asleep[:, None]] = np.inf
         hop_byte = byte_price[:, None] * child_byte_j + byte_price[parents] * parent_byte_j
         # Bellman-Ford: the price of joining the tree, and of a byte from there to a gateway.
         now = np.argmax((parents == routes[:, None]) & (self._padding == 0), axis=1)
         waking, place = asleep * price * self._wake_j, now
         fixed, per_byte = np.where(asleep, np.inf, 0.0), np.zeros(len(routes))
-        for _ in range(network.most_hops):
+        for _ in range(network.most_hops + 1):
             via_fixed, via_byte = hop_fixed + fixed[parents], hop_byte + per_byte[parents]
             place = np.where(asleep, np.argmin(via_fixed + size * via_byte, axis=1), now)
             fixed = np.where(asleep, waking + via_fixed[motes, place], 0.0)
@@ -182,6 +208,13 @@ class LocalSearch:
         offers[routes[parents] == motes[:, None]] = np.inf
         paid = own[motes, now] + load * per_byte + self._freed(edit, tariff, parent_j[motes, now])
         return _Quotes(routes.tolist(), sensing, self._cheaper(offers - paid[:, None], awake))
+
+    def _full(self, routes: NDArray[np.intp], load: Vector) -> NDArray[np.bool_]:
+        """The motes behind a relay that could not take `load`."""
+        full = (load - self._bytes > self.network.most_bytes) & (routes != ASLEEP)
+        for _ in range(self.network.most_hops if full.any() else 0):
+            full |= full[routes] & (routes != ASLEEP)
+        return full
 
     def _freed(self, edit: EditedRound, tariff: Tariff, parent_j: Vector) -> Vector:
         """What the motes above each would save if it left, apart from its bytes."""

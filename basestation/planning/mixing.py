@@ -4,13 +4,16 @@ import math
 
 import numpy as np
 
+from basestation.planning.local_search import LocalSearch, Tariff
 from basestation.planning.network import Column, Network
-from basestation.planning.search import best_round
+from basestation.planning.search import best_round, spanning_round
 from basestation.selection.program import Program, Vector
 
 _GOOD_ENOUGH = 0.999  # of every mote reporting in every round
 _SHAKING = 0.25
-_PATIENCE = 60  # searches
+_SOLVES = 4  # in a pass of polishing
+_POLISHED = 20  # rounds, for each of those
+_WORTH_GOING_ON = 1.002
 _SMOOTHING = (0.8, 0.5, 0.0)  # of the LP's prices, which swing wildly while columns are few
 
 
@@ -18,9 +21,12 @@ class Mixer:
     """The LP: maximise the sum of count x utility, within `budget_j` and `rounds`."""
 
     def __init__(
-        self, network: Network, budget_j: Vector, rounds: float, least_utility: float = 0.0
+        self, network: Network, budget_j: Vector, rounds: float, least_utility: float = 0.0, everyone: bool = False
     ) -> None:
+        """With `everyone`, every round reads all the motes that it can."""
         self.network = network
+        self.local = LocalSearch(network, everyone)
+        self._everyone = everyone
         self.columns: list[Column] = []
         self.counts = np.zeros(0)
         self.value = 0.0
@@ -39,7 +45,7 @@ class Mixer:
         # With a floor, an empty round is worse than any trade of utility could make up for.
         self._bonus = 1000.0 if least_utility else 0.0
         self.limit(budget_j, rounds)
-        self.prices = self._centre = np.zeros(len(budget_j))
+        self.prices = self.centre = np.zeros(len(budget_j))
         self._round_price = 0.0
 
     def limit(self, budget_j: Vector, rounds: float) -> None:
@@ -74,8 +80,8 @@ class Mixer:
             worth_it = column.utility > prices @ column.cost_j or self._least_utility > 0
             pressure = np.minimum(worth_it * column.cost_j / each_j - 1, 4)
             prices = prices * np.exp(pressure * 0.35 / math.sqrt(1 + step / 4))
-            self._centre = 0.8 * self._centre + 0.2 * prices
-        return self._centre
+            self.centre = 0.8 * self.centre + 0.2 * prices
+        return self.centre
 
     def improve(self, steps: int) -> None:
         """Solve, adding rounds that the prices call for until none is found or steps run out."""
@@ -84,36 +90,45 @@ class Mixer:
             if self.saturated():
                 return
             for weight in _SMOOTHING:
-                prices = weight * self._centre + (1 - weight) * self.prices
+                prices = weight * self.centre + (1 - weight) * self.prices
                 column = self.search(prices)
                 if column and self._profit(column) > 1e-9 * self._unit and self.add(column):
-                    self._centre = prices
+                    self.centre = prices
                     break
             else:
                 return
             self._solve()
 
-    def shake(self, steps: int) -> None:
-        """The search is a heuristic, and finds rounds at nearby prices that it missed at these."""
-        start = self.value
-        for step in range(1, 1 if self.saturated() else steps):
-            if step % _PATIENCE == 0:
-                if self.value < start * 1.001:
+    def polish(self, passes: int) -> None:
+        """The mix's rounds just break even, so any small change that gains gives a new one."""
+        for _ in range(passes):
+            before = self.value
+            for _ in range(_SOLVES):
+                if self.saturated():
                     return
-                start = self.value
-            noise = np.exp(self.random.normal(0, _SHAKING, len(self.prices)))
-            column = self.search(noise * (0.7 * self.prices + 0.3 * self._centre))
-            if column and self._profit(column) > 0 and self.add(column):
+                for place in self.random.permutation(np.flatnonzero(self.counts))[:_POLISHED]:
+                    column = self.columns[place]
+                    # Other prices first, to get away from where the last search stopped.
+                    noise = np.exp(self.random.normal(0, _SHAKING, len(self.prices)))
+                    for prices in (noise * self.prices, self.prices):
+                        column = self.local.improve(column, Tariff.flat(self._positive(prices)))
+                        if self._profit(column) > 1e-9 * self._unit:
+                            self.add(column)
                 self._solve()
-                self._centre = 0.9 * self._centre + 0.1 * self.prices
+            if self.value < before * _WORTH_GOING_ON:
+                return
 
     def search(self, prices: Vector) -> Column | None:
-        # Spare energy is still not to be wasted: among equal rounds, take the cheaper.
-        positive = prices + 1e-9 * self._unit / np.minimum(self._scale_j, 1e6)
-        return best_round(self.network, positive, self._least_utility)
+        if self._everyone:
+            return spanning_round(self.network, self._positive(prices), self.network.sensors)
+        return best_round(self.network, self._positive(prices), self._least_utility)
 
     def saturated(self) -> bool:
         return self.value >= _GOOD_ENOUGH * self._unit * self._rounds
+
+    def _positive(self, prices: Vector) -> Vector:
+        """Spare energy is still not to be wasted: among equal rounds, take the cheaper."""
+        return prices + 1e-9 * self._unit / np.minimum(self._scale_j, 1e6)
 
     def _profit(self, column: Column) -> float:
         return float(

@@ -117,7 +117,7 @@ class _Draft:
             mixer.add(rivals.everyone(network, budget_j))
             mixer.seed(120 if large else 60)
             mixer.improve(20 if large else 70)
-            mixer.shake(0 if large else 300)
+            mixer.polish(0 if large else 5)
             self.prices, share = mixer.prices, mixer.counts.sum() / cycle.rounds
             filling = (fill_every_round if floor else fill)(
                 self.costs, mixer, cycle, budget_j, not large

@@ -19,6 +19,7 @@ from basestation.selection.program import Vector
 
 _BUNDLES_TRIED = 12
 _MOST_TRIMMED = 100  # motes; each costs one evaluation of the utility
+_RANKED_AT_ONCE = 40  # one in so many motes is taken for each ranking
 _TINY = 1e-300
 
 
@@ -46,11 +47,12 @@ class Growth:
         self._fixed = [0.0 if awake else math.inf for awake in self._awake]
         self._per_byte = [0.0] * size
         self._depth = [0] * size
+        self._taken = [0.0] * size  # bytes, by each neighbour of a gateway from its branch
         self._spread(range(network.gateways))
 
     def copy(self) -> "Growth":
         twin = copy.copy(self)
-        for name in ("sense", "via", "_awake", "_fixed", "_per_byte", "_depth"):
+        for name in ("sense", "via", "_awake", "_fixed", "_per_byte", "_depth", "_taken"):
             setattr(twin, name, getattr(self, name).copy())
         return twin
 
@@ -64,22 +66,45 @@ class Growth:
     def add(self, mote: int) -> None:
         self.paid += self.price(mote)
         self.sense.append(mote)
-        woken = []
+        source, woken = mote, []
         while not self._awake[mote]:
             self._awake[mote], self._fixed[mote] = True, 0.0
             woken.append(mote)
             mote = self.via[mote]
         self._spread(woken)
+        if (top := self._top(source)) != source:
+            self._taken[top] += self.network.report_bytes[source]
+            if self._is_full(top):
+                self._route_round_full_branches()
 
     def add_all(self, motes: Iterable[int]) -> None:
         """Nearest first, so that later ones can hang on to earlier ones."""
-        left = set(motes).difference(self.sense)
+        left = sorted(set(motes).difference(self.sense))
         while left:
-            nearest = min(sorted(left), key=self.price)
-            if self.price(nearest) == math.inf:
-                return
-            self.add(nearest)
-            left.remove(nearest)
+            left.sort(key=self.price)
+            taken = max(len(left) // _RANKED_AT_ONCE, 1)
+            for mote in left[:taken]:
+                if self.price(mote) < math.inf:
+                    self.add(mote)
+            left = left[taken:]
+
+    def _top(self, mote: int) -> int:
+        while self.via[mote] >= self.network.gateways:
+            mote = self.via[mote]
+        return mote
+
+    def _is_full(self, top: int) -> bool:
+        return self._taken[top] + self._typical_bytes > self.network.most_bytes
+
+    def _route_round_full_branches(self) -> None:
+        sources = list(range(self.network.gateways))
+        for mote in range(self.network.gateways, len(self._awake)):
+            top = self._top(mote) if self._awake[mote] else None
+            if top is not None and not (self._taken[top] and self._is_full(top)):
+                sources.append(mote)
+            elif top != mote:
+                self._fixed[mote] = math.inf
+        self._spread(sources)
 
     def _spread(self, sources: Iterable[int]) -> None:
         fixed, per_byte, awake, size = self._fixed, self._per_byte, self._awake, self._typical_bytes
@@ -119,6 +144,7 @@ def best_round(network: Network, prices: Vector, least_utility: float = 0.0) -> 
     while open_.any() and worth.value < ceiling and ceiling - growth.paid > best[0]:
         growth = _grow(growth, worth, np.flatnonzero(open_), bundles)
         open_[growth.sense] = False
+        open_ &= growth.prices() < math.inf
         if worth.value > 0 and worth.value >= least_utility and worth.value - growth.paid > best[0]:
             best = (worth.value - growth.paid, len(growth.sense), growth.via)
     if not best[1]:
@@ -157,10 +183,11 @@ def _grow(
             worth.add(mote)
         return best
     # On a large site, take several for one ranking, as long as they have not lost their worth.
-    for rank, place in enumerate(order[: max(len(network.ids) // 40, 1)]):
+    for rank, place in enumerate(order[: max(len(network.ids) // _RANKED_AT_ONCE, 1)]):
         mote = int(open_[place])
         gain = worth.gains()[mote] if rank else math.inf
-        if gain >= 0.9 * gains[place] and (gain > 0 or not best_ratio):
+        kept = gain >= 0.9 * gains[place] and (gain > 0 or not best_ratio)
+        if kept and growth.price(mote) < math.inf:
             growth.add(mote)
             worth.add(mote)
     return growth
@@ -211,7 +238,8 @@ def _rehang(network: Network, prices: Vector, column: Column) -> Column:
     if parents == column.parents or not _fits(network, parents):
         return column
     rehung = network.column(column.sense, parents, column.utility)
-    return rehung if prices @ rehung.cost_j < prices @ column.cost_j else column
+    cheaper = prices @ rehung.cost_j < prices @ column.cost_j
+    return rehung if cheaper and rehung.sense == column.sense else column
 
 
 def _fits(network: Network, parents: Tree) -> bool:
