@@ -18,13 +18,14 @@ from basestation.planning.network import Network
 from basestation.selection.program import Program, Vector
 from basestation.selection.utilities import Coverage, Distance
 
+_PASSES = 14  # in which cuts are added
 _GRAIN = 1_000_000  # maximum_flow takes whole numbers
 Demand = tuple[int, dict[int, int]]
 """A variable, and the motes that can satisfy it, each with the variable of its doing so."""
 
 
-def upper_bound(network: Network, budget_j: Vector, rounds: int, passes: int) -> float:
-    """`passes` is the most times that cuts are added."""
+def upper_bound(network: Network, budget_j: Vector, rounds: int) -> float:
+    passes = 0 if network.large else _PASSES
     utility, program = network.utility, Program()
     ceiling = rounds * network.ceiling
     if not ceiling:
@@ -88,7 +89,7 @@ def _add_trees(
             program.row({used[child, mote]: 1, variable: -1} | back, most=0)
         program.row(flow, 0, 0)
         if math.isfinite(each_j[mote]):
-            scale = 1 / (network.wake_j[mote] or 1)
+            scale = 1 / (network.wake_j[mote] + network.sense_j[mote] or 1)
             terms = {v: scale * j for v, j in energy.items()}
             program.row(terms, most=scale * max(each_j[mote], 0))
     return used, awake

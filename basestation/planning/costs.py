@@ -83,6 +83,11 @@ class Costs:
         """The part of `network.sense_j` that pays for sleeping, where check-ins carry readings."""
         return np.array([self._sleep_j(mote, 1, sample_sleep_j) for mote in self.motes])
 
+    @property
+    def batch_rounds(self) -> int:
+        """How many rounds share one wake of a round's tree."""
+        return 1 if self.sending.by_check_in else self.sending.rounds
+
     def run_j(self, column: Column, lengths: Vector) -> Vector:
         """A row for each length of a block of this round. A short batch takes a whole wake."""
         cost_j = np.outer(lengths, column.cost_j)

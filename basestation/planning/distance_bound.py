@@ -8,6 +8,7 @@ up by rows that are true of every set of motes, and more are added as the LP vio
 
 import math
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -71,7 +72,7 @@ class DistanceBands:
         most = max(furthest.sum() if self._summed else furthest.max(), 1.0)
         count = min(max(_MOST_MEMBERSHIPS // len(self._costs), _FEWEST_BANDS), _MOST_BANDS)
         edges = np.geomspace(1, most, count + 1)
-        for low, high in zip(edges, edges[1:], strict=False):
+        for low, high in pairwise(edges):
             if self._summed or low == 1:
                 yield low, high
             else:  # the penalty is one of the distances

@@ -5,8 +5,17 @@ from collections import defaultdict
 
 import numpy as np
 
+from basestation.planning.balancing import Balance
 from basestation.planning.costs import Costs
-from basestation.planning.layout import Block, Cycle, Filling, affordable, start_j, value_of
+from basestation.planning.layout import (
+    Block,
+    Cycle,
+    Filling,
+    affordable,
+    cost_of,
+    start_j,
+    value_of,
+)
 from basestation.planning.mixing import Mixer
 from basestation.planning.network import Column
 from basestation.selection.program import Program, Vector
@@ -17,40 +26,63 @@ _CLOSE = 0.9995  # to the LP's value
 _NEAR = 0.99
 _ROOMS = (1.0, 0.93, 0.85, 0.7, 0.55, 0.4)
 _SATURATED = 0.997  # allows for the discount on pieces
+_SWEPT_MOTES = 9000  # sweeps times motes
+_FEWEST_SWEEPS, _MOST_SWEEPS = 4, 14
 _PIECES = 4
 _PIECE_DISCOUNT = 0.002
 
 
-def fill(costs: Costs, mixer: Mixer, cycle: Cycle, budget_j: Vector, thorough: bool) -> Filling:
-    """Whole blocks never fit as well as fractions do, so there is a second try.
+def fill(costs: Costs, mixer: Mixer, cycle: Cycle, budget_j: Vector) -> Filling:
+    """Whole blocks never fit as well as fractions do, so there are further tries.
 
-    Where the last of the energy buys next to nothing, blocks are first left some room. Elsewhere
-    the second try picks twice the rich rounds that fit, whose lengths can then balance the wear.
+    Where the last of the energy buys next to nothing, blocks are first left some room. If the
+    result falls short of the LP, the blocks' rounds are fitted to each other.
     """
     saturated, aim, fillings = mixer.saturated(), mixer.value, []
-    for share in (0.85, 1.0) if saturated else (1.0, 2.0) if thorough else (1.0,):
-        fillings.append(_fill(costs, mixer, cycle, budget_j, share, thorough))
-        if _complete(fillings[-1], cycle) if saturated else value_of(fillings[-1]) > _NEAR * aim:
+    prices = 0.2 * mixer.prices + 0.8 * mixer.centre
+    for share in (0.85, 1.0) if saturated else (1.0,):
+        fillings.append(_fill(costs, mixer, cycle, budget_j, share))
+        if saturated and _complete(fillings[-1], cycle):
             break
-    return max(fillings, key=value_of)
+    # A large site's LP has had too few searches to be a mark.
+    mark = mixer.network.ceiling * cycle.rounds if mixer.network.large else aim
+    if aim > 0 and max(map(value_of, fillings)) < _NEAR * mark:
+        fillings += _balanced(costs, mixer, cycle, budget_j, aim, prices)
+    return spread(max(fillings, key=value_of), cycle, budget_j)
 
 
-def fill_every_round(
-    costs: Costs, mixer: Mixer, cycle: Cycle, budget_j: Vector, thorough: bool
-) -> Filling | None:
+def _balanced(
+    costs: Costs, mixer: Mixer, cycle: Cycle, budget_j: Vector, aim: float, prices: Vector
+) -> list[Filling]:
+    """With lengths from the LP, and with those of the balance if they are affordable."""
+    chosen = _dive(costs, mixer, cycle, budget_j, 0)
+    if not chosen:
+        return []
+    share = min(aim / value_of([(block, column, block.room) for block, column in chosen]), 1)
+    start = [(block, column, math.ceil(share * block.room)) for block, column in chosen]
+    sweeps = min(max(_SWEPT_MOTES // len(budget_j), _FEWEST_SWEEPS), _MOST_SWEEPS)
+    balanced = Balance(costs, mixer.local, start, budget_j, prices).run(sweeps)
+    lengths = _Lengths(costs, budget_j, mixer.network.ceiling)
+    for block, column, _ in balanced:
+        lengths.put(block, column)
+    fits = affordable(cost_of(costs, balanced), budget_j)
+    return [lengths.whole(cycle.blocks), balanced if fits else []]
+
+
+def fill_every_round(costs: Costs, mixer: Mixer, cycle: Cycle, budget_j: Vector) -> Filling | None:
     """For a floor. Each try leaves the blocks more room."""
-    fillings = (_fill(costs, mixer, cycle, budget_j, s, thorough) for s in _ROOMS)
-    return next((filling for filling in fillings if _complete(filling, cycle)), None)
+    fillings = (_fill(costs, mixer, cycle, budget_j, s) for s in _ROOMS)
+    found = next((filling for filling in fillings if _complete(filling, cycle)), None)
+    return None if found is None else spread(found, cycle, budget_j)
 
 
 def _complete(filling: Filling, cycle: Cycle) -> bool:
     return sum(block.repeats * length for block, _, length in filling) == cycle.rounds
 
 
-def _fill(
-    costs: Costs, mixer: Mixer, cycle: Cycle, budget_j: Vector, share: float, thorough: bool
-) -> Filling:
+def _fill(costs: Costs, mixer: Mixer, cycle: Cycle, budget_j: Vector, share: float) -> Filling:
     """Rounds are first chosen as if the budget were `share` of what it is."""
+    thorough = not mixer.network.large
     mixer.limit(share * budget_j, cycle.rounds)
     mixer.improve(0)
     prices, busy = mixer.prices, mixer.counts.sum() > 0.9 * cycle.rounds
@@ -64,7 +96,7 @@ def _fill(
         for block in sorted(cycle.blocks, key=lengths.worth):
             if lengths.value < _CLOSE * most:
                 _reconsider(lengths, mixer, block, discount * prices)
-    return spread(lengths.whole(cycle.blocks), cycle, budget_j)
+    return lengths.whole(cycle.blocks)
 
 
 def _dive(
@@ -193,8 +225,7 @@ class _Lengths:
 
     def whole(self, blocks: list[Block]) -> Filling:
         self.solve()
-        sending = self._costs.sending
-        step = 1 if sending.by_check_in else sending.rounds
+        step = self._costs.batch_rounds
         left_j, length = self._left_j.copy(), {}
 
         def cost_j(block: Block, rounds: int) -> Vector:

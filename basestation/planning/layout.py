@@ -16,7 +16,7 @@ from basestation.selection.program import Vector
 MOST_BLOCKS = 48
 _ENOUGH_BLOCKS = 24
 _SHORTEST_BLOCK = 15  # rounds
-_LONGEST_CYCLE = 65_535
+LONGEST_CYCLE = 65_535
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def make_cycle(
     size = max(divisors) if size < min(_SHORTEST_BLOCK, wanted) / 2 else size
     origin = first - first % check_in_rounds
     per_check_in = check_in_rounds // size
-    count = min(math.ceil((end - origin) / size), MOST_BLOCKS, _LONGEST_CYCLE // size)
+    count = min(math.ceil((end - origin) / size), MOST_BLOCKS, LONGEST_CYCLE // size)
     if origin + count * size < end and count > per_check_in:
         count -= count % per_check_in
     length, blocks = count * size, []

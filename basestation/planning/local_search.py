@@ -102,8 +102,7 @@ class LocalSearch:
                 ):
                     break
         if not self._trees_only:
-            for mote in sorted(self._sensing - column.sense):
-                self._worth.remove(mote)
+            self._worth.remove(sorted(self._sensing - column.sense))
             for mote in sorted(column.sense - self._sensing):
                 self._worth.add(mote)
             self._change_sensing(edit, tariff, self._quote(edit, tariff), sorted(column.sense))
@@ -134,15 +133,14 @@ class LocalSearch:
             worth.add(mote)
             gain = worth.value - before if edit.add(mote, quotes.routes) else -math.inf
             if not self._settle(edit, tariff, gain):
-                worth.remove(mote)
+                worth.remove([mote])
             prices[mote] = np.inf
         for mote in self._random.permutation(sense)[:most].tolist():
             self._hand_over(edit, tariff, mote, quotes.routes, prices)
         for relay in self._costly_relays(edit, tariff)[:most]:
             if edit.children[relay]:
                 before, dropped = worth.value, edit.drop_branch(relay)
-                for mote in dropped:
-                    worth.remove(mote)
+                worth.remove(dropped)
                 if not self._settle(edit, tariff, worth.value - before):
                     for mote in dropped:
                         worth.add(mote)
@@ -160,7 +158,7 @@ class LocalSearch:
         """Try the round without this mote's readings, and with any that they made redundant."""
         worth, before, added = self._worth, self._worth.value, []
         edit.drop(mote)
-        worth.remove(mote)
+        worth.remove([mote])
         for _ in range(_STAND_INS):
             profits = worth.gains() - prices
             other = int(np.argmax(profits))
@@ -173,8 +171,7 @@ class LocalSearch:
         if self._settle(edit, tariff, worth.value - before):
             prices[added] = np.inf
         else:
-            for other in added:
-                worth.remove(other)
+            worth.remove(added)
             worth.add(mote)
 
     def _quote(self, edit: EditedRound, tariff: Tariff) -> _Quotes:

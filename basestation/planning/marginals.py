@@ -26,8 +26,8 @@ class Marginals:
         self._chosen.add(self._ids[mote])
         self.value = self._utility(self._chosen)
 
-    def remove(self, mote: int) -> None:
-        self._chosen.remove(self._ids[mote])
+    def remove(self, motes: Sequence[int]) -> None:
+        self._chosen -= {self._ids[mote] for mote in motes}
         self.value = self._utility(self._chosen)
 
 
@@ -44,7 +44,9 @@ class _Covering(Marginals):
             for names, _ in utility.sets
         ]
         self._seen = [0] * len(utility.sets)  # by how many chosen motes
-        self._gains = np.array([sum(self._weights[t] for t in ts) for ts in self._targets_of], float)
+        self._gains = np.array(
+            [sum(self._weights[t] for t in ts) for ts in self._targets_of], float
+        )
 
     def gains(self) -> Vector:
         return np.maximum(self._gains, 0.0)
@@ -56,8 +58,8 @@ class _Covering(Marginals):
                 self.value += self._weights[target]
                 self._gains[self._seers[target]] -= self._weights[target]
 
-    def remove(self, mote: int) -> None:
-        for target in self._targets_of[mote]:
+    def remove(self, motes: Sequence[int]) -> None:
+        for target in (target for mote in motes for target in self._targets_of[mote]):
             self._seen[target] -= 1
             if not self._seen[target]:
                 self.value -= self._weights[target]
@@ -79,9 +81,10 @@ class _Adding(Marginals):
         self.value += self._weights[mote]
         self._gains[mote] = 0
 
-    def remove(self, mote: int) -> None:
-        self.value -= self._weights[mote]
-        self._gains[mote] = self._weights[mote]
+    def remove(self, motes: Sequence[int]) -> None:
+        for mote in motes:
+            self.value -= self._weights[mote]
+            self._gains[mote] = self._weights[mote]
 
 
 class _Conditioning(Marginals):
@@ -99,8 +102,8 @@ class _Conditioning(Marginals):
         self._state.observe(self._places[mote])
         self.value = self._state.drop
 
-    def remove(self, mote: int) -> None:
-        self._chosen.remove(self._ids[mote])
+    def remove(self, motes: Sequence[int]) -> None:
+        self._chosen -= {self._ids[mote] for mote in motes}
         self._state = self._given(self._chosen)
         self.value = self._state.drop
 
@@ -120,8 +123,8 @@ class _Approaching(Marginals):
         self._members[mote] = True
         self._set(np.minimum(self._nearest, self._costs[mote]))
 
-    def remove(self, mote: int) -> None:
-        self._members[mote] = False
+    def remove(self, motes: Sequence[int]) -> None:
+        self._members[list(motes)] = False
         self._set(self._costs[self._members].min(axis=0, initial=np.inf))
 
     def _set(self, nearest: Vector) -> None:

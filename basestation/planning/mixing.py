@@ -21,7 +21,12 @@ class Mixer:
     """The LP: maximise the sum of count x utility, within `budget_j` and `rounds`."""
 
     def __init__(
-        self, network: Network, budget_j: Vector, rounds: float, least_utility: float = 0.0, everyone: bool = False
+        self,
+        network: Network,
+        budget_j: Vector,
+        rounds: float,
+        least_utility: float = 0.0,
+        everyone: bool = False,
     ) -> None:
         """With `everyone`, every round reads all the motes that it can."""
         self.network = network
@@ -98,6 +103,13 @@ class Mixer:
             else:
                 return
             self._solve()
+
+    def find(self) -> None:
+        """A large site's searches are slow, and are better spent on fitting its blocks together."""
+        large = self.network.large
+        self.seed(40 if large else 60)
+        self.improve(10 if large else 70)
+        self.polish(0 if large else 3)
 
     def polish(self, passes: int) -> None:
         """The mix's rounds just break even, so any small change that gains gives a new one."""

@@ -12,7 +12,7 @@ from basestation.site.model import Links, Site
 
 _SPANS_KEPT = 32
 _RELEASED_KEYS = {"stretches": "blocks", "muster_parents": "check_in_parents"}
-POLICIES = ("plan", "all", "throttle", "greedy")
+POLICIES = ("plan", "all", "throttle", "slower", "rotate", "greedy")
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 from basestation.selection.program import Vector
 from basestation.selection.utilities import Utility
 
+_LARGE = 150  # motes
+
 Tree = dict[int, int]
 """Each awake mote's parent."""
 
@@ -50,6 +52,11 @@ class Network:
     restart_j: list[float] = field(default_factory=list)  # of the radio, after a nap in a round
     most_bytes: float = math.inf  # that a relay can take from its children, per round
     most_children: float = math.inf  # of a relay
+
+    @property
+    def large(self) -> bool:
+        """A large site gets fewer searches, and a looser bound."""
+        return len(self.ids) > _LARGE
 
     @cached_property
     def children(self) -> list[list[int]]:

@@ -1,5 +1,6 @@
 """From a request to a plan."""
 
+import copy
 import math
 from dataclasses import replace
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from basestation.checks import some
 from basestation.errors import InputError
-from basestation.planning import layout, rivals
+from basestation.planning import layout, rivals, rotation
 from basestation.planning.batteries import first_budget_j
 from basestation.planning.bound import upper_bound
 from basestation.planning.check_in_trees import check_in_tree, crowded, sparing_trees
@@ -28,8 +29,9 @@ from basestation.selection.utilities import Additive
 from basestation.site.model import Floors, Site
 from protocol.limits import MAX_DESCENDANTS
 
-_LARGE = 150  # motes; beyond it the planner tries fewer rounds, and bounds them more loosely
 _PRICING_STEPS = 40
+_AHEAD = 1.008  # by which a rival must beat the search for its plan to be taken
+_ROUGHNESS = 1.3  # of the estimate of what reading everyone could be worth
 _WORTH_A_NEW_TREE = 0.01  # of the value
 _AMPLE = 1.5  # times what a mote needs for its own readings in every round
 _KEPT_FOR_UTILITY = 0.15  # of a budget, so that other readings do not bring the cut-off nearer
@@ -49,8 +51,32 @@ def make_plan(request: Request) -> Plan:
     if not draft.costs.network.sensors or draft.rounds <= 0:
         return draft.finish(0, 1)
     if request.policy == "plan":
-        return draft.optimise()
+        return _strongest(draft)
+    if request.policy == "rotate":
+        return draft.rotate(draft.mix_everyone())
+    if request.policy == "slower":
+        return draft.slower(draft.mix_everyone())
     return draft.greedy() if request.policy == "greedy" else draft.everyone()
+
+
+def _strongest(draft: "_Draft") -> Plan:
+    """The search is a heuristic, so where reading everyone could be as good, that is tried too."""
+    network, budget_j = draft.costs.network, draft.budget_j
+    plan = draft.optimise()
+    aim = _AHEAD * plan.value
+    if draft.site.floors != Floors() or aim >= network.ceiling * draft.rounds:
+        return plan
+    if aim >= _ROUGHNESS * network.ceiling * rotation.rough_most_rounds(network, budget_j):
+        return plan
+    rival = _Draft(draft.request)
+    mixer = rival.mix_everyone()
+    if mixer.value <= aim:
+        return plan
+    rival.find_bound()
+    slower = copy.copy(rival).slower(mixer)
+    for other in (rival.rotate(mixer), slower):
+        plan = other if other.value > _AHEAD * plan.value else plan
+    return plan
 
 
 class _Draft:
@@ -89,7 +115,6 @@ class _Draft:
 
     def optimise(self) -> Plan:
         network, floor = self.costs.network, self.site.floors.utility
-        large = len(network.ids) > _LARGE
         if floor > (ceiling := network.ceiling):
             return self._unmet(
                 f"all motes together are worth only {ceiling:.4g} a round; lower the floor"
@@ -97,9 +122,7 @@ class _Draft:
         if self.site.floors == Floors():  # a floor may need a mote that buys no utility
             self._reroute_check_ins()
             network = self.costs.network
-        if self.request.bounded:
-            budget_j = self.budget_j + self._unslept_j()
-            self.bound = upper_bound(network, budget_j, self.rounds, 0 if large else 10)
+        self.find_bound()
         call = silence_round(self.site, network, self.budget_j)
         cycle = self._cycle(call[1] if call else math.inf, 1 if call else 0)
         budget_j = self.budget_j.copy()
@@ -115,13 +138,9 @@ class _Draft:
         if cycle.blocks and (self.site.utility_given or floor):
             mixer = Mixer(network, budget_j, cycle.rounds, floor)
             mixer.add(rivals.everyone(network, budget_j))
-            mixer.seed(120 if large else 60)
-            mixer.improve(20 if large else 70)
-            mixer.polish(0 if large else 5)
+            mixer.find()
             self.prices, share = mixer.prices, mixer.counts.sum() / cycle.rounds
-            filling = (fill_every_round if floor else fill)(
-                self.costs, mixer, cycle, budget_j, not large
-            )
+            filling = (fill_every_round if floor else fill)(self.costs, mixer, cycle, budget_j)
             if filling is None:
                 fixed = float((self.extra_j / self.total_j).max())
                 advice = self._advice(
@@ -132,6 +151,37 @@ class _Draft:
                 )
         self._read_evenly(cycle, filling or [], budget_j)
         return self.finish(cycle.origin, cycle.length)
+
+    def find_bound(self) -> None:
+        if self.request.bounded:
+            budget_j = self.budget_j + self._unslept_j()
+            self.bound = upper_bound(self.costs.network, budget_j, self.rounds)
+
+    def mix_everyone(self) -> Mixer:
+        """The best mix of rounds that read every mote, for `rotate` or `slower`."""
+        self._reroute_check_ins(everyone=True)
+        network = rotation.without_weak_motes(self.costs.network, self.budget_j)
+        mixer = Mixer(network, self.budget_j, self._cycle(math.inf, 0).rounds, everyone=True)
+        if network.ceiling:
+            mixer.add(rivals.everyone(network, self.budget_j))
+            mixer.find()
+        self.prices = mixer.prices
+        return mixer
+
+    def rotate(self, mixer: Mixer) -> Plan:
+        cycle = self._cycle(math.inf, 0)
+        filling = fill(self.costs, mixer, cycle, self.budget_j)
+        if self.request.policy == "plan":
+            self._read_evenly(cycle, filling, self.budget_j)
+        else:
+            self._adopt(filling)
+        return self.finish(cycle.origin, cycle.length)
+
+    def slower(self, mixer: Mixer) -> Plan:
+        most = max((column.utility for column in mixer.columns), default=0)
+        trees = [column for column in mixer.columns if column.utility == most > 0]
+        found = rotation.slower(self.costs, trees, self.budget_j, self.rounds) if trees else None
+        return self._finish_strided(found) if found else self.finish(0, 1)
 
     def greedy(self) -> Plan:
         cycle = self._cycle(math.inf, 0)
@@ -144,20 +194,23 @@ class _Draft:
             # Balance the tree on what sleep and check-ins leave, until the first battery is flat.
             need_j = self.rounds * rivals.everyone(network, self.total_j).cost_j + self.extra_j
             life = min(1.0, float((self.total_j / need_j).min()))
-            column, interval = rivals.everyone(network, self.total_j - life * self.extra_j), 1
-        else:
-            column = rivals.everyone(network, self.budget_j)
-            found = rivals.least_interval(self.costs, column, self.budget_j, self.rounds)
-            if found is None:
-                # One exhausted mote should not silence the rest.
-                worst = network.ids[int(np.argmax(column.cost_j / np.maximum(self.budget_j, 1e-9)))]
-                return make_plan(replace(self.request, absent=self.request.absent | {worst}))
-            interval = found
-        self.blocks.append((column, 0, 1, 1))
-        self.extra_j += math.ceil(self.rounds / interval) * rivals.interval_j(
-            self.costs, column, interval
-        )
-        return self.finish(self.request.first_round, interval)
+            column = rivals.everyone(network, self.total_j - life * self.extra_j)
+            return self._finish_strided(
+                rotation.strided(self.costs, [column], self.budget_j, self.rounds, 1)[0]
+            )
+        column = rivals.everyone(network, self.budget_j)
+        found = rotation.slower(self.costs, [column], self.budget_j, self.rounds)
+        if found is None:
+            # One exhausted mote should not silence the rest.
+            worst = network.ids[int(np.argmax(column.cost_j / np.maximum(self.budget_j, 1e-9)))]
+            return make_plan(replace(self.request, absent=self.request.absent | {worst}))
+        return self._finish_strided(found)
+
+    def _finish_strided(self, strided: rotation.Strided) -> Plan:
+        self.blocks = [(column, *run) for column, run in strided.blocks]
+        self.extra_j = self.extra_j + strided.extra_j
+        first = self.request.first_round
+        return self.finish(first + -first % strided.stride, strided.cycle_rounds)
 
     def finish(self, origin: int, length: int) -> Plan:
         site, network = self.site, self.costs.network
@@ -210,11 +263,14 @@ class _Draft:
         total_j += overheads.update_j(self.request.update_bytes)
         return total_j + overheads.forming_j() if self.request.budget_j is None else total_j
 
-    def _reroute_check_ins(self) -> None:
+    def _reroute_check_ins(self, everyone: bool = False) -> None:
         """Route check-ins through motes with energy to spare."""
         network = self.costs.network
-        if self.site.utility_given:
-            prices = Mixer(network, self.budget_j, self.rounds).seed(_PRICING_STEPS)
+        if everyone:
+            network = rotation.without_weak_motes(network, self.budget_j)
+        if self.site.utility_given or everyone:
+            mixer = Mixer(network, self.budget_j, self.rounds, everyone=everyone)
+            prices = mixer.seed(_PRICING_STEPS)
         else:
             need_j = self.rounds * np.add(network.wake_j, network.sense_j)
             prices = (self.budget_j < _AMPLE * need_j) / np.maximum(
@@ -255,7 +311,7 @@ class _Draft:
             self.prices = np.zeros(len(budget_j))
             return
         sharing = Sharing(costs, cycle, filling, spare_j)
-        searches = _SEARCHES // (3 if given else 1) * min(1, (_LARGE / 3 / len(sensors)) ** 1.2)
+        searches = _SEARCHES // (3 if given else 1) * min(1, (50 / len(sensors)) ** 1.2)
         sharing.share(max(int(searches), 4), column)
         opened = [(b, o.column, o.length) for b, o in sharing.openings.items() if o.column]
         if not filling:
@@ -330,7 +386,7 @@ class _Draft:
         else:
             self.blocks += [(column, offset, 1, 1) for offset in range(0, cycle.length, size)]
         turns = math.ceil(self.rounds / size)
-        resume_j = turns * rivals.interval_j(self.costs, column, size)
+        resume_j = turns * self.costs.stride_j(column, size)
         self.extra_j = self.extra_j + resume_j
         return np.asarray(turns * column.cost_j + resume_j)
 

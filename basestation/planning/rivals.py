@@ -1,11 +1,9 @@
 """What people do today, done with care: the policies that the planner is measured against."""
 
-import math
-
 import numpy as np
 
 from basestation.planning.costs import Costs
-from basestation.planning.layout import Cycle, Filling, affordable, start_j, value_of
+from basestation.planning.layout import Cycle, Filling, start_j, value_of
 from basestation.planning.network import Column, Network, Tree
 from basestation.planning.search import spanning_round
 from basestation.selection.program import Vector
@@ -26,22 +24,6 @@ def everyone(network: Network, budget_j: Vector) -> Column:
         prices = prices * np.exp(strain / (strain.max() or 1))
     assert best
     return best
-
-
-def least_interval(costs: Costs, column: Column, budget_j: Vector, rounds: int) -> int | None:
-    """The smallest k for which running `column` every k-th round lasts."""
-    check_in_rounds = costs.site.check_in_s / costs.site.period_s
-    for interval in range(1, min(rounds, 65_535) + 1):
-        turns = math.ceil(rounds / interval)
-        if affordable(turns * column.cost_j, budget_j):
-            each_j = column.cost_j + interval_j(costs, column, min(interval, check_in_rounds))
-            if affordable(turns * each_j, budget_j):
-                return interval
-    return None
-
-
-def interval_j(costs: Costs, column: Column, interval: float) -> Vector:
-    return costs.stride_j(column, interval)
 
 
 def greedy(costs: Costs, cycle: Cycle, budget_j: Vector) -> Filling:
@@ -66,13 +48,10 @@ def _greedy(costs: Costs, cycle: Cycle, budget_j: Vector, cut_off: float) -> Fil
         rounds -= turns
         if column.sense:
             spare_j = left_j - block.repeats * start_j(costs, block, column)
-            awake = column.cost_j > 0
-            length = int(
-                min(block.room, (spare_j[awake] / column.cost_j[awake]).min() / block.repeats)
-            )
-            if length > 0:
+            run_j = block.repeats * costs.run_j(column, np.arange(1, block.room + 1))
+            if length := int(((run_j <= spare_j) | (run_j == 0)).all(axis=1).cumprod().sum()):
                 filling.append((block, column, length))
-                left_j = spare_j - block.repeats * length * column.cost_j
+                left_j = spare_j - run_j[length - 1]
     return filling
 
 
