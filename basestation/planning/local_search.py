@@ -126,9 +126,8 @@ class LocalSearch:
         prices[self.network.sensors] = quotes.sensing[self.network.sensors]
         prices[sense] = np.inf
         for _ in range(most or len(prices)):
-            profits = worth.gains() - prices
-            mote, before = int(np.argmax(profits)), worth.value
-            if profits[mote] <= self._least_gain:
+            mote, before = self._most_profitable(prices), worth.value
+            if mote is None:
                 break
             worth.add(mote)
             gain = worth.value - before if edit.add(mote, quotes.routes) else -math.inf
@@ -145,6 +144,11 @@ class LocalSearch:
                     for mote in dropped:
                         worth.add(mote)
 
+    def _most_profitable(self, prices: Vector) -> int | None:
+        profits = np.where(prices < np.inf, self._worth.gains(), 0) - prices
+        mote = int(np.argmax(profits))
+        return mote if profits[mote] > self._least_gain else None
+
     def _costly_relays(self, edit: EditedRound, tariff: Tariff) -> list[int]:
         """Those that alone cost a good part of what their branch is likely to be worth."""
         charges, load = tariff.charges(np.array(edit.cost_j)), np.array(edit.load)
@@ -160,11 +164,11 @@ class LocalSearch:
         edit.drop(mote)
         worth.remove([mote])
         for _ in range(_STAND_INS):
-            profits = worth.gains() - prices
-            other = int(np.argmax(profits))
-            if profits[other] <= self._least_gain or edit.senses[other]:
+            other = self._most_profitable(prices)
+            if other is None or edit.senses[other]:
                 break
             if not edit.add(other, routes):
+                before = math.inf
                 break
             worth.add(other)
             added.append(other)

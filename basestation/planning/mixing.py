@@ -1,6 +1,7 @@
 """The best mix of rounds within every battery, by column generation."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -103,6 +104,14 @@ class Mixer:
             else:
                 return
             self._solve()
+
+    def take_over(self, other: "Mixer", routes: Mapping[int, int] | None = None) -> None:
+        """Start from another's rounds, along `routes` if this network has no others."""
+        for column in other.columns:
+            self.add(
+                self.network.column(column.sense, routes, column.utility) if routes else column
+            )
+        self.centre = other.centre
 
     def find(self) -> None:
         """A large site's searches are slow, and are better spent on fitting its blocks together."""

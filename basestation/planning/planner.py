@@ -30,6 +30,7 @@ from basestation.site.model import Floors, Site
 from protocol.limits import MAX_DESCENDANTS
 
 _PRICING_STEPS = 40
+_TRIAL_STEPS = 12
 _AHEAD = 1.008  # by which a rival must beat the search for its plan to be taken
 _ROUGHNESS = 1.3  # of the estimate of what reading everyone could be worth
 _WORTH_A_NEW_TREE = 0.01  # of the value
@@ -60,22 +61,28 @@ def make_plan(request: Request) -> Plan:
 
 
 def _strongest(draft: "_Draft") -> Plan:
-    """The search is a heuristic, so where reading everyone could be as good, that is tried too."""
-    network, budget_j = draft.costs.network, draft.budget_j
+    """The search is a heuristic, so any rival that could be ahead of it is tried as well."""
+    site, network, budget_j = draft.site, draft.costs.network, draft.budget_j
     plan = draft.optimise()
-    aim = _AHEAD * plan.value
-    if draft.site.floors != Floors() or aim >= network.ceiling * draft.rounds:
+    if site.floors != Floors() or _AHEAD * plan.value >= network.ceiling * draft.rounds:
         return plan
-    if aim >= _ROUGHNESS * network.ceiling * rotation.rough_most_rounds(network, budget_j):
-        return plan
-    rival = _Draft(draft.request)
-    mixer = rival.mix_everyone()
-    if mixer.value <= aim:
-        return plan
-    rival.find_bound()
-    slower = copy.copy(rival).slower(mixer)
-    for other in (rival.rotate(mixer), slower):
-        plan = other if other.value > _AHEAD * plan.value else plan
+    rough_value = network.ceiling * rotation.rough_most_rounds(network, budget_j)
+    if plan.value < _ROUGHNESS * rough_value:
+        rival = _Draft(draft.request)
+        mixer = rival.mix_everyone()
+        if mixer.value > _AHEAD * plan.value:
+            rival.find_bound()
+            slower = copy.copy(rival).slower(mixer)
+            for other in (rival.rotate(mixer), slower):
+                plan = other if other.value > _AHEAD * plan.value else plan
+    # With no utility the aim is evenness, which greedy gives up for a few more readings.
+    if site.utility_given and not network.large:
+        rival = _Draft(draft.request)
+        cycle = rival.cycle()
+        filling = rivals.greedy(rival.costs, cycle, rival.budget_j)
+        if layout.value_of(filling) > _AHEAD * plan.value:
+            rival.find_bound()
+            plan = rival.finish_filling(cycle, filling)
     return plan
 
 
@@ -124,7 +131,7 @@ class _Draft:
             network = self.costs.network
         self.find_bound()
         call = silence_round(self.site, network, self.budget_j)
-        cycle = self._cycle(call[1] if call else math.inf, 1 if call else 0)
+        cycle = self.cycle(call[1] if call else math.inf, 1 if call else 0)
         budget_j = self.budget_j.copy()
         if call:
             needed_j = self._reserve(call[0], cycle)
@@ -160,22 +167,16 @@ class _Draft:
     def mix_everyone(self) -> Mixer:
         """The best mix of rounds that read every mote, for `rotate` or `slower`."""
         self._reroute_check_ins(everyone=True)
-        network = rotation.without_weak_motes(self.costs.network, self.budget_j)
-        mixer = Mixer(network, self.budget_j, self._cycle(math.inf, 0).rounds, everyone=True)
-        if network.ceiling:
-            mixer.add(rivals.everyone(network, self.budget_j))
+        mixer = self._mixer(self.costs, self.budget_j, everyone=True)
+        if mixer.network.ceiling:
+            mixer.add(rivals.everyone(mixer.network, self.budget_j))
             mixer.find()
         self.prices = mixer.prices
         return mixer
 
     def rotate(self, mixer: Mixer) -> Plan:
-        cycle = self._cycle(math.inf, 0)
-        filling = fill(self.costs, mixer, cycle, self.budget_j)
-        if self.request.policy == "plan":
-            self._read_evenly(cycle, filling, self.budget_j)
-        else:
-            self._adopt(filling)
-        return self.finish(cycle.origin, cycle.length)
+        cycle = self.cycle()
+        return self.finish_filling(cycle, fill(self.costs, mixer, cycle, self.budget_j))
 
     def slower(self, mixer: Mixer) -> Plan:
         most = max((column.utility for column in mixer.columns), default=0)
@@ -184,9 +185,8 @@ class _Draft:
         return self._finish_strided(found) if found else self.finish(0, 1)
 
     def greedy(self) -> Plan:
-        cycle = self._cycle(math.inf, 0)
-        self._adopt(rivals.greedy(self.costs, cycle, self.budget_j))
-        return self.finish(cycle.origin, cycle.length)
+        cycle = self.cycle()
+        return self.finish_filling(cycle, rivals.greedy(self.costs, cycle, self.budget_j))
 
     def everyone(self) -> Plan:
         network = self.costs.network
@@ -205,6 +205,13 @@ class _Draft:
             worst = network.ids[int(np.argmax(column.cost_j / np.maximum(self.budget_j, 1e-9)))]
             return make_plan(replace(self.request, absent=self.request.absent | {worst}))
         return self._finish_strided(found)
+
+    def finish_filling(self, cycle: layout.Cycle, filling: layout.Filling) -> Plan:
+        if self.request.policy == "plan":
+            self._read_evenly(cycle, filling, self.budget_j)
+        else:
+            self._adopt(filling)
+        return self.finish(cycle.origin, cycle.length)
 
     def _finish_strided(self, strided: rotation.Strided) -> Plan:
         self.blocks = [(column, *run) for column, run in strided.blocks]
@@ -265,12 +272,11 @@ class _Draft:
 
     def _reroute_check_ins(self, everyone: bool = False) -> None:
         """Route check-ins through motes with energy to spare."""
-        network = self.costs.network
-        if everyone:
-            network = rotation.without_weak_motes(network, self.budget_j)
+        network, mixer = self.costs.network, None
         if self.site.utility_given or everyone:
-            mixer = Mixer(network, self.budget_j, self.rounds, everyone=everyone)
+            mixer = self._mixer(self.costs, self.budget_j, everyone)
             prices = mixer.seed(_PRICING_STEPS)
+            mixer.improve(0 if network.large else _TRIAL_STEPS)
         else:
             need_j = self.rounds * np.add(network.wake_j, network.sense_j)
             prices = (self.budget_j < _AMPLE * need_j) / np.maximum(
@@ -280,10 +286,24 @@ class _Draft:
         for tree in sparing_trees(self._plain_costs, self.request.check_in_parents, prices):
             extra_j = self._overhead_j(tree)
             fits = layout.affordable(extra_j, np.maximum(self.total_j, self.extra_j))
-            if fits and prices @ (self.extra_j - extra_j) > least_gain:
-                self.check_in_tree, self.extra_j = tree, extra_j
-                self.budget_j = self.total_j - extra_j
-                self.costs = self._plain_costs.sending_by(self.sending, tree)
+            if not fits or prices @ (self.extra_j - extra_j) <= least_gain:
+                continue
+            costs = self._plain_costs.sending_by(self.sending, tree)
+            if mixer and not network.large:
+                # Prices hold for small changes only: the new relays may become the limit.
+                trial = self._mixer(costs, self.total_j - extra_j, everyone)
+                trial.take_over(mixer, tree if self.sending.by_check_in else None)
+                trial.improve(_TRIAL_STEPS)
+                if trial.value < mixer.value:
+                    continue
+                mixer = trial
+            self.check_in_tree, self.extra_j, self.costs = tree, extra_j, costs
+            self.budget_j = self.total_j - extra_j
+
+    def _mixer(self, costs: Costs, budget_j: Vector, everyone: bool) -> Mixer:
+        network = costs.network
+        network = rotation.without_weak_motes(network, budget_j) if everyone else network
+        return Mixer(network, budget_j, self.cycle().rounds, everyone=everyone)
 
     def _read_evenly(self, cycle: layout.Cycle, filling: layout.Filling, budget_j: Vector) -> None:
         """Adopt the utility's blocks, and spend what they leave on the motes that are read least."""
@@ -370,7 +390,7 @@ class _Draft:
             for relay, count in crowded(self.check_in_tree).items()
         ]
 
-    def _cycle(self, longest: float, reserved: int) -> layout.Cycle:
+    def cycle(self, longest: float = math.inf, reserved: int = 0) -> layout.Cycle:
         site = self.site
         check_in_rounds = site.check_in_s // site.period_s
         longest = min(longest, check_in_rounds)
