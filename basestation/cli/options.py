@@ -38,7 +38,8 @@ Latency = Annotated[
     typer.Option(metavar="TIME", help='Override the site\'s latency, as in "6 h" or "none".'),
 ]
 Policy = Annotated[
-    str, typer.Option(metavar="P", help="plan, or a rival: all, throttle or greedy.")
+    str,
+    typer.Option(metavar="P", help="plan, or a rival: all, throttle, slower, rotate or greedy."),
 ]
 Seed = Annotated[int, typer.Option(metavar="N", help="Picks the emulated boards and their luck.")]
 Engine = Annotated[

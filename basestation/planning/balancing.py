@@ -12,8 +12,9 @@ import numpy as np
 
 from basestation.planning.costs import Costs
 from basestation.planning.layout import Block, Filling, cost_of, start_j, value_of
-from basestation.planning.local_search import LocalSearch, Tariff
+from basestation.planning.local_search import LocalSearch
 from basestation.planning.network import Column
+from basestation.planning.tariff import Tariff
 from basestation.selection.program import Vector
 
 _SCALE = 0.45  # of a budget; spending that much more raises its price by a factor of e

@@ -13,52 +13,13 @@ from numpy.typing import NDArray
 from basestation.planning.editing import ASLEEP, EditedRound
 from basestation.planning.marginals import marginals
 from basestation.planning.network import Column, Network
+from basestation.planning.tariff import Tariff
 from basestation.selection.program import Vector
 
-_STEEPEST = 40.0  # exponent
-_NEVER_J = 1e12
 _PARENTS_TRIED = 2
-_COSTLY = 0.3
+_COSTLY = 0.3  # of its branch's worth, for a relay to be tried without
 _STAND_INS = 2  # motes that may take over from one that stops sensing
 _SLOW_CHANGES = 12  # of who senses, per pass, where the utility is slow to work out
-
-
-class Tariff:
-    """A mote's price starts at `price`, and grows by a factor of e for every `scale_j` it spends.
-
-    Each joule beyond its `limit_j` costs `fine` as well.
-    """
-
-    def __init__(self, price: Vector, scale_j: Vector, limit_j: Vector, fine: Vector) -> None:
-        self._arrays = price * scale_j, scale_j, limit_j, fine
-        self._terms = list(zip(*(array.tolist() for array in self._arrays), strict=True))
-
-    @classmethod
-    def flat(cls, price: Vector) -> "Tariff":
-        none = np.zeros(len(price))
-        return cls(price, none + _NEVER_J, none + _NEVER_J, none)
-
-    def charges(self, cost_j: Vector) -> Vector:
-        size, scale_j, limit_j, fine = self._arrays
-        rising = size * np.expm1(np.minimum(cost_j / scale_j, _STEEPEST))
-        return np.asarray(rising + fine * np.maximum(cost_j - limit_j, 0))
-
-    def prices(self, cost_j: Vector, step_j: Vector) -> Vector:
-        """The mean price of a step up or down from `cost_j`."""
-        return (self.charges(cost_j + step_j) - self.charges(cost_j)) / step_j
-
-    def of_trial(self, edit: EditedRound) -> float:
-        total = 0.0
-        for mote, before_j in edit.before_j.items():
-            after_j = edit.cost_j[mote]
-            size, scale_j, limit_j, fine = self._terms[mote]
-            total += size * (
-                math.expm1(min(after_j / scale_j, _STEEPEST))
-                - math.expm1(min(before_j / scale_j, _STEEPEST))
-            )
-            if after_j > limit_j or before_j > limit_j:
-                total += fine * (max(after_j, limit_j) - max(before_j, limit_j))
-        return total
 
 
 class _Quotes(NamedTuple):
@@ -87,6 +48,7 @@ class LocalSearch:
             self._padding[mote, : len(hops)] = 0
             self._hops[:, mote, : len(hops)] = np.reshape(list(hops.values()), (-1, 4)).T
         self._wake_j, self._bytes = np.array(network.wake_j), np.array(network.report_bytes)
+        # What a parent pays for a child, and for a byte, on average.
         self._hop_j, self._byte_j = self._hops[[1, 3]].sum(axis=(1, 2)) / len(network.edges[0])
         self._worth = marginals(network.utility, network.ids)
         self._sensing: set[int] = set()  # as `_worth` has it
@@ -97,9 +59,10 @@ class LocalSearch:
         quotes = self._quote(edit, tariff)
         for mote, parents in quotes.moves:
             for parent in parents:
-                if edit.parent[mote] != ASLEEP and self._settle(
-                    edit, tariff, 0.0 if edit.move(mote, parent, quotes.routes) else -math.inf
-                ):
+                if edit.parent[mote] == ASLEEP:
+                    break
+                gain = 0.0 if edit.move(mote, parent, quotes.routes) else -math.inf
+                if self._settle(edit, tariff, gain):
                     break
         if not self._trees_only:
             self._worth.remove(sorted(self._sensing - column.sense))
@@ -159,7 +122,7 @@ class LocalSearch:
     def _hand_over(
         self, edit: EditedRound, tariff: Tariff, mote: int, routes: list[int], prices: Vector
     ) -> None:
-        """Try the round without this mote's readings, and with any that they made redundant."""
+        """Try the round without this mote's readings, with or without others in their place."""
         worth, before, added = self._worth, self._worth.value, []
         edit.drop(mote)
         worth.remove([mote])

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from basestation.planning.local_search import LocalSearch, Tariff
+from basestation.planning.local_search import LocalSearch
 from basestation.planning.network import Column, Network
 from basestation.planning.search import best_round, spanning_round
+from basestation.planning.tariff import Tariff
 from basestation.selection.program import Program, Vector
 
 _GOOD_ENOUGH = 0.999  # of every mote reporting in every round

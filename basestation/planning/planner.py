@@ -56,7 +56,9 @@ def make_plan(request: Request) -> Plan:
     if request.policy == "rotate":
         return draft.rotate(draft.mix_everyone())
     if request.policy == "slower":
-        return draft.slower(draft.mix_everyone())
+        # Leaving an exhausted mote out of check-ins as well can let a single tree do better.
+        plans = draft.slower(draft.mix_everyone()), _Draft(request).everyone()
+        return max(plans, key=lambda plan: plan.value)
     return draft.greedy() if request.policy == "greedy" else draft.everyone()
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from basestation.emulator.conditions import Conditions, load_conditions
 from basestation.errors import InputError
 from basestation.planning.model import Plan
+from basestation.planning.run_bound import BestCase, ceiling, run_bound
 from basestation.records import RoundResult
 from basestation.simulation.rig import Rig
 from basestation.simulation.witness import Witness
@@ -43,7 +44,7 @@ def simulate(
     progress: Callable[[int], None] = lambda rounds_done: None,
 ) -> Outcome:
     """The same arguments give the same outcome. Without `state_dir`, the readings are not kept."""
-    rounds = rounds_in(site, duration_s)
+    rounds, world = rounds_in(site, duration_s), load_conditions(conditions)
     if images and not state_dir:
         raise InputError("--images needs --state, the folder whose keys the images were made with")
     with ExitStack() as stack:
@@ -58,7 +59,7 @@ def simulate(
             policy=policy,
             seed=seed,
             engine=engine,
-            conditions=load_conditions(conditions),
+            conditions=world,
             images=images,
         )
         stack.enter_context(rig)
@@ -92,7 +93,8 @@ def simulate(
             "rounds": rounds,
             "plans": sum(event.kind == "planned" for event in rig.store.events(-1)),
             "utility": {
-                "bound": rig.controller.state.plans.first_bound,
+                "bound": _bound(site, policy, world, scenario, rounds),
+                "first_plan_bound": rig.controller.state.plans.first_bound,
                 "planned": planned,
                 "delivered": sum(span.delivered for span in utility),
                 "by_tenth": witness.utility_by_tenth(),
@@ -116,6 +118,15 @@ def rounds_in(site: Site, duration_s: float | None) -> int:
     if duration_s < site.period_s:
         raise InputError(f"--for is shorter than a round; give at least {site.period_s} s")
     return min(int(duration_s // site.period_s), site.rounds)
+
+
+def _bound(site: Site, policy: str, world: Conditions, scenario: Path | None, rounds: int) -> float:
+    """`all` heeds no battery, and a scenario can swap cells and move motes."""
+    if policy == "all" or scenario:
+        return ceiling(site, rounds)
+    capacity = world.capacity * (1 + world.capacity_spread)
+    best = BestCase(capacity, 1 - world.current_spread, world.sleep_current, world.code_time)
+    return run_bound(site, best, rounds)
 
 
 def _left(rig: Rig, mote_id: str) -> list[tuple[float, float]]:

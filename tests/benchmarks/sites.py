@@ -21,7 +21,7 @@ from basestation.simulation.sweep import Case, run_cases
 from tests.conftest import SHARED
 
 SITES = ["intel-coverage", "intel-groups", "intel-variance", "intel-distance", "grenoble"]
-POLICIES = ["plan", "greedy", "throttle", "all"]
+POLICIES = ["plan", "greedy", "rotate", "slower", "throttle", "all"]
 SEEDS = range(100, 105)  # constants are fitted to lower ones
 BATTERY = "11 mAh"
 LAB = SHARED / "data/intel-lab"
@@ -94,6 +94,11 @@ def print_tables(results):
             for policy in POLICIES
             if groups[site, policy]
         ]
+        lasting = [p for p in POLICIES[1:] if groups[site, p] and not any(values(site, p, "flat"))]
+        if lasting:
+            means = {p: np.mean(values(site, p, "delivered")) for p in ["plan", *lasting]}
+            strongest = max(lasting, key=means.get)
+            cells.append(f"{means['plan'] / means[strongest]:.2f} times {strongest}")
         print("|", site, "|", " | ".join(cells), "|")
     for site in filter(lambda site: groups[site, "plan"], sites):
         shares = (

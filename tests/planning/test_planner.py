@@ -25,6 +25,11 @@ def site():
     return load_site(SITE)
 
 
+@pytest.fixture(scope="module")
+def best(site):
+    return plan_site(site)
+
+
 def test_with_linear_costs_and_unlimited_rounds_it_is_the_papers_lp():
     rng, ids = np.random.default_rng(1), list("rabcde")
     links = {
@@ -47,14 +52,14 @@ def test_with_linear_costs_and_unlimited_rounds_it_is_the_papers_lp():
     assert mixer.value == pytest.approx(solve(paper).value)
 
 
-@pytest.mark.parametrize("policy", ["plan", "throttle", "greedy"])
-def test_plans_keep_within_batteries_and_the_bound(site, policy):
-    plan = plan_site(site, policy)
+@pytest.mark.parametrize("policy", ["plan", "throttle", "slower", "rotate", "greedy"])
+def test_plans_keep_within_batteries_and_the_bound(site, best, policy):
+    plan = best if policy == "plan" else plan_site(site, policy)
     rounds = [plan.round_at(number) for number in range(site.rounds)]
     assert plan.value == pytest.approx(
         sum(site.utility(round_.sense) for round_ in rounds if round_)
     )
-    assert 0 < plan.value <= plan_site(site).value <= plan_site(site).bound
+    assert 0 < plan.value <= best.value <= best.bound
     assert all(plan.planned_j[m.id] <= first_budget_j(m) + 1e-6 for m in site.field_motes)
     assert Plan.from_json(plan.to_json()) == plan
 
