@@ -14,7 +14,7 @@ _LIMITS_SHOWN = 3
 _MOTES_SHOWN = 60
 
 
-def print_plan(site: Site, plan: Plan) -> None:
+def print_plan(site: Site, plan: Plan, run_bound: float | None = None) -> None:
     say = console().print
     say(
         f"{site.name}: {count(len(site.field_motes), 'mote')}, a round {every(site.period_s)} "
@@ -35,6 +35,8 @@ def print_plan(site: Site, plan: Plan) -> None:
         say(f"Their utility is {number(plan.value)}{most}.")
     if plan.bound:
         say(f"With these costs and safety margins, no plan can exceed {number(plan.bound)}.")
+    if run_bound:
+        say(f"Later plans spend the margins, but no run can exceed {number(run_bound)}.")
     gains = {
         m.id: plan.prices.get(m.id, 0) * m.battery.energy_j / 100
         for m in site.field_motes

@@ -30,7 +30,7 @@ from basestation.site.model import Floors, Site
 from protocol.limits import MAX_DESCENDANTS
 
 _PRICING_STEPS = 40
-_TRIAL_STEPS = 12
+_TRIAL_STEPS = 12  # searches, to value a tree of check-ins
 _AHEAD = 1.008  # by which a rival must beat the search for its plan to be taken
 _ROUGHNESS = 1.3  # of the estimate of what reading everyone could be worth
 _WORTH_A_NEW_TREE = 0.01  # of the value
@@ -396,7 +396,7 @@ class _Draft:
         site = self.site
         check_in_rounds = site.check_in_s // site.period_s
         longest = min(longest, check_in_rounds)
-        batch = 1 if self.sending.by_check_in else self.sending.rounds
+        batch = self.costs.batch_rounds
         return layout.make_cycle(
             self.request.first_round, site.rounds, check_in_rounds, int(longest), reserved, batch
         )

@@ -18,17 +18,19 @@ def command(
     from basestation.planning.outlook import outlook
     from basestation.planning.planner import plan_site
     from basestation.planning.reading_rates import mote_rates, sensor_rates
+    from basestation.planning.run_bound import run_bound
     from basestation.reports.pages import site_page
 
     site = options.open_site(site_path, lifetime, battery, period, latency)
     with options.progress_bar("Planning", None):
         plan, ahead = plan_site(site, policy), outlook(site)
+        most = run_bound(site) if plan.bound else None
     for message in plan.warnings:
         options.warn(message)
     if report:
         options.write_file(report, site_page(site, plan).encode())
     if not as_json:
-        summaries.print_plan(site, plan)
+        summaries.print_plan(site, plan, most)
         summaries.print_rates(site, plan)
         summaries.print_outlook(site, ahead)
         return
@@ -38,6 +40,7 @@ def command(
         {
             "value": plan.value,
             "bound": plan.bound,
+            "run_bound": most,
             "check_in_s": site.check_in_s,
             "send_every_s": plan.sending.rounds * site.period_s,
             "longest_life_s": _finite(ahead.life.seconds),
