@@ -178,7 +178,7 @@ class LocalSearch:
         full = (load - self._bytes > self.network.most_bytes) & (routes != ASLEEP)
         for _ in range(self.network.most_hops if full.any() else 0):
             full |= full[routes] & (routes != ASLEEP)
-        return full
+        return np.asarray(full)
 
     def _freed(self, edit: EditedRound, tariff: Tariff, parent_j: Vector) -> Vector:
         """What the motes above each would save if it left, apart from its bytes."""

@@ -49,7 +49,7 @@ class _Covering(Marginals):
         )
 
     def gains(self) -> Vector:
-        return np.maximum(self._gains, 0.0)
+        return np.asarray(np.maximum(self._gains, 0.0))
 
     def add(self, mote: int) -> None:
         for target in self._targets_of[mote]:

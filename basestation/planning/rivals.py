@@ -48,7 +48,7 @@ def _greedy(costs: Costs, cycle: Cycle, budget_j: Vector, cut_off: float) -> Fil
         rounds -= turns
         if column.sense:
             spare_j = left_j - block.repeats * start_j(costs, block, column)
-            run_j = block.repeats * costs.run_j(column, np.arange(1, block.room + 1))
+            run_j = block.repeats * costs.run_j(column, np.arange(1.0, block.room + 1))
             if length := int(((run_j <= spare_j) | (run_j == 0)).all(axis=1).cumprod().sum()):
                 filling.append((block, column, length))
                 left_j = spare_j - run_j[length - 1]

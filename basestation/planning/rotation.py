@@ -84,7 +84,7 @@ def strided(
         size = batch * max(int(wanted / batch), 1)
     count = min(math.ceil(turns / size), MOST_BLOCKS, LONGEST_CYCLE // (size * stride))
     count = count if len(trees) > 1 else 1
-    block_turns = np.bincount(np.arange(turns) // size % count)
+    block_turns = np.bincount(np.arange(turns) // size % count).astype(float)
     extra_j = np.array([_turn_extra_j(costs, tree, stride) for tree in trees])
     shares = (extra_j + [tree.cost_j for tree in trees]) / np.maximum(budget_j, 1e-9)
     picks = _share_out(shares, block_turns)

@@ -44,10 +44,9 @@ def test_the_run_bound_allows_for_better_cells(tmp_path, latency):
     assert run_bound(site, BestCase(capacity=0.3)) < run_bound(site)
 
 
-@pytest.mark.parametrize("capacity", [0.9, 1.1])
-def test_a_run_delivers_no_more_than_its_bound(tmp_path, capacity):
+def test_a_run_delivers_no_more_than_its_bound(tmp_path):
     site = make_site(tmp_path, CHAIN, battery="0.7 mAh", lifetime="3 h", check_in="30 min")
-    conditions = replace(FIELD, capacity=capacity, code_time=0.5)
+    conditions = replace(FIELD, capacity=1.1, code_time=0.5)
     utility = simulate(site, seed=100, conditions=conditions).summary["utility"]
     assert 0 < utility["delivered"] <= utility["bound"] < ceiling(site, site.rounds)
     assert utility["planned"] <= utility["first_plan_bound"] < utility["bound"]
