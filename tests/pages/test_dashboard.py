@@ -69,7 +69,7 @@ def drawn(page):
 def test_the_first_screen_says_what_the_readings_are_and_whether_it_will_last(page, visit, daemon):
     visit("#overview")
     now, lasting = (page.get_by_role("region", name=n) for n in ("Readings now", "Will it last?"))
-    for text in ("20.0 °C to 20.3 °C", "101,330 Pa", "4 motes, just now"):
+    for text in ("20.0 °C to 20.3 °C", "101,330 Pa", "4 motes, latest just now"):
         expect(now).to_contain_text(text)
     expect(lasting).to_contain_text("YesThe end date is 28 Jul 2027.")
     daemon.change("d", days_left=28, days_left_range=(25, 31))

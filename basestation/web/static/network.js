@@ -1,7 +1,7 @@
 // What the pages know: the base station's status, joined with the latest readings.
 
 import { get } from "./api.js";
-import { DAY_S, HOUR_S, compareText } from "./shared/words.js";
+import { DAY_S, MINUTE_S, compareText } from "./shared/words.js";
 
 const ESTIMATES_EVERY_MS = 30_000;
 const estimates = { rows: [], askedMs: -Infinity };
@@ -27,9 +27,13 @@ export async function fetchNetwork() {
     flatS: mote.days_left === null || ["lost", "revoked"].includes(mote.state) ? null : nowS + DAY_S * mote.days_left,
   }));
   const byId = new Map(motes.map((mote) => [mote.id, mote]));
-  const oldS = nowS - Math.max(HOUR_S, 3 * status.period_s);
+  const oldS = nowS - Math.max(10 * MINUTE_S, 3 * status.period_s);
   for (const reading of overview.latest) {
-    byId.get(reading.mote)?.latest.set(reading.sensor, { ...reading, old: reading.time_s < oldS });
+    const mote = byId.get(reading.mote);
+    if (!mote) continue;
+    mote.latest.set(reading.sensor, { ...reading, old: reading.time_s < oldS });
+    // A reading that has arrived shows that the mote was alive when it was taken.
+    mote.last_seen_s = Math.max(mote.last_seen_s ?? 0, reading.time_s);
   }
   const lacksValue = (reading) => !reading || reading.old || reading.fault;
   const incomplete = ({ state, latest }) => state !== "gateway" && (!latest.size || [...latest.values()].some(lacksValue));

@@ -13,15 +13,17 @@ export function activityPage() {
       "Readings that are still on their way count once they arrive."));
 
   function update(network) {
+    // A round's readings may be stored a moment before what was planned for it.
+    const spans = network.utility.slice(0, network.utility.findLastIndex((span) => span.planned > 0) + 1);
     const [planned, delivered] = ["planned", "delivered"].map((name) => {
       let total = 0;
-      return network.utility.map((span) => (total += span[name]));
+      return spans.map((span) => (total += span[name]));
     });
     chart.hidden = !planned.at(-1);
     show(verdict, chart.hidden
       ? note("Nothing has been planned yet.")
       : html("p", { class: "big" }, `${percent(delivered.at(-1) / planned.at(-1))} of the plan so far`));
-    const x = network.utility.map((span) => 1000 * span.time_s);
+    const x = spans.map((span) => 1000 * span.time_s);
     if (!chart.hidden) plot.draw(() => ({
       traces: [
         { x, y: delivered, name: "Delivered", mode: "lines", line: { color: colour("series-0") } },

@@ -30,9 +30,9 @@ export function motePage(choices) {
   function update(newer) {
     network = newer;
     const mote = network.byId.get(id);
-    const sensors = network.sensors.filter((sensor) => sensor.motes.includes(id));
+    const sensors = network.sensors.filter((sensor) => sensor.motes.includes(id) || mote?.estimates.has(sensor.name));
     show(top, mote ? heading(network, mote) : html("p", {}, `The site has no mote “${id ?? ""}”.`));
-    show(facts, mote && [latestCard(network, mote), healthCard(network, mote), radioCard(network, mote)]);
+    show(facts, mote && [latestCard(network, mote, sensors), healthCard(network, mote), radioCard(network, mote)]);
     timesCard.hidden = chartCards.hidden = !sensors.length;
     times.update(range, network);
     for (const sensor of sensors) {
@@ -60,15 +60,16 @@ const factList = (pairs) =>
     .filter(([, value]) => [value].flat().some(Boolean))
     .map(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]));
 
-function latestCard(network, mote) {
-  const readings = network.sensors.map(({ name }) => mote.latest.get(name)).filter(Boolean);
-  return card("Latest readings", readings.length
-    ? html("div", { class: "readings" }, readings.map((reading) => html("div", {},
-      sensorTitle(reading.sensor),
-      html("p", { class: "big" }, cells.readingValue(reading)),
-      note(ago(reading.time_s, network.nowS)),
-      cells.estimateNote(mote.estimates.get(reading.sensor), reading.unit))))
-    : note("None."));
+function latestCard(network, mote, sensors) {
+  const latest = ({ name, unit }) => {
+    const reading = mote.latest.get(name);
+    return html("div", {},
+      sensorTitle(name),
+      html("p", { class: "big" }, reading ? cells.readingValue(reading) : "None yet"),
+      reading && note(ago(reading.time_s, network.nowS)),
+      cells.estimateNote(mote.estimates.get(name), unit));
+  };
+  return card("Latest readings", sensors.length ? html("div", { class: "readings" }, sensors.map(latest)) : note("None."));
 }
 
 function healthCard(network, mote) {

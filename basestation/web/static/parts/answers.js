@@ -3,7 +3,7 @@
 import { address } from "../address.js";
 import { endsEarly } from "../network.js";
 import { card, html, note } from "../shared/dom.js";
-import { DAY_S, ago, count, date, duration, quantity, sensorTitle } from "../shared/words.js";
+import { DAY_S, HOUR_S, ago, count, date, duration, quantity, sensorTitle } from "../shared/words.js";
 import { moteLink } from "./cells.js";
 import { moteLinks, troubleList, troublesOf } from "./troubles.js";
 
@@ -32,14 +32,14 @@ function sensorNow(network, { name, unit }) {
   const all = network.motes.map((mote) => mote.latest.get(name)).filter((reading) => reading && !reading.fault);
   if (!all.length) return html("p", { class: "big old" }, "No value");
   const newest = all.reduce((a, b) => (b.time_s > a.time_s ? b : a));
-  const used = newest.old ? [newest] : all.filter((reading) => !reading.old);
+  const used = all.filter((reading) => newest.time_s - reading.time_s <= Math.max(HOUR_S, 3 * network.period_s));
   const values = used.map((reading) => reading.value).sort((a, b) => a - b);
   const median = (values[Math.floor((values.length - 1) / 2)] + values[Math.floor(values.length / 2)]) / 2;
   const [low, high] = [values[0], values.at(-1)].map((value) => quantity(value, unit));
   return [
     html("p", { class: newest.old ? "big old" : "big" }, quantity(median, unit)),
     values.length > 1 && note(`${low} to ${high}`),
-    note(`${count(values.length, "mote")}, ${ago(newest.time_s, network.nowS)}`),
+    note(`${count(values.length, "mote")}, latest ${ago(newest.time_s, network.nowS)}`),
   ];
 }
 

@@ -51,8 +51,9 @@ function batteryFigure({ nowS, end_s: endS }, mote, history) {
   const layout = { xaxis: timeAxis(), yaxis: valueAxis("%", { range: [0, 104], hoverformat: ".0f" }) };
   if (mote.flatS > nowS && endS > nowS) {
     const untilS = Math.min(mote.flatS, endS);
-    const y = [1, (mote.flatS - untilS) / (mote.flatS - nowS)].map((part) => 100 * mote.charge * part);
-    traces.push({ x: [1000 * nowS, 1000 * untilS], y, name: "Forecast", mode: "lines", line: { ...line, dash: "dash" } });
+    const [fromMs, fromPercent] = points.at(-1) ?? [1000 * nowS, 100 * mote.charge];
+    const y = [fromPercent, (100 * mote.charge * (mote.flatS - untilS)) / (mote.flatS - nowS)];
+    traces.push({ x: [fromMs, 1000 * untilS], y, name: "Forecast", mode: "lines", line: { ...line, dash: "dash" } });
     traces.push({
       x: [1000 * endS, 1000 * endS],
       y: [0, 100],

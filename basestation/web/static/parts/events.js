@@ -15,10 +15,10 @@ export function eventsCard(id = null) {
     const all = await get("events", { limit: id ? SEARCHED : SHOWN_OF_ALL }).catch(() => null);
     if (!all) return; // the next refresh tries again, or reports that the base station is silent
     const events = id ? all.filter((event) => event.mote === id).slice(0, SHOWN_OF_ONE) : all;
-    const item = ({ time_s: timeS, mote, text }) =>
+    const item = ({ time_s: timeS, kind, mote, text }) =>
       html("li", {},
         html("time", {}, moment(timeS)),
-        html("span", {}, mote && !id ? [moteLink(network, mote), ": ", text] : capital(text)));
+        html("span", {}, id ? capital(text) : [mote ? moteLink(network, mote) : capital(kind.replaceAll("_", " ")), ": ", text]));
     show(body, events.length ? html("ul", { class: "events" }, events.map(item)) : note("None lately."));
   }
   return { element: card("Events", body), update };

@@ -4,13 +4,14 @@ import { band, byTouch, colour, plain, seriesName, timeAxis, valueAxis } from ".
 import { shortened } from "../shared/words.js";
 
 export const MOTES_TOLD_APART = 10; // with more, colours repeat
-const FEW_POINTS = 60;
+const FEW_ROUNDS = 70; // in the time shown, for each reading to get a dot
 
-export function readingsFigure({ lines, estimates, sensor, span }, zooms) {
+export function readingsFigure({ network, lines, estimates, sensor, span }, zooms) {
+  const fewRounds = span[1] - span[0] <= FEW_ROUNDS * network.period_s;
   const empty = !estimates.length && lines.every((line) => !line.values.length);
   const middle = { xref: "paper", yref: "paper", x: 0.5, y: 0.5, showarrow: false };
   return {
-    traces: empty ? [] : [...estimatedTraces(estimates), ...measuredTraces(lines)],
+    traces: empty ? [] : [...estimatedTraces(estimates), ...measuredTraces(lines, fewRounds)],
     layout: {
       xaxis: timeAxis({ range: span.map((timeS) => 1000 * timeS), fixedrange: !zooms }),
       yaxis: valueAxis(sensor.unit, { visible: !empty }),
@@ -22,12 +23,12 @@ export function readingsFigure({ lines, estimates, sensor, span }, zooms) {
 }
 
 /** Each line is { name, place, times_s, values }; `place` picks its colour. */
-function measuredTraces(lines) {
+function measuredTraces(lines, fewRounds) {
   const crowded = lines.length > MOTES_TOLD_APART;
+  const sparse = fewRounds && !crowded;
   return lines.flatMap(({ name, place, times_s: timesS, values }) => {
     const color = colour(seriesName(place));
     const x = timesS.map((timeS) => 1000 * timeS);
-    const sparse = !crowded && values.length <= FEW_POINTS;
     const line = {
       x,
       y: values,
