@@ -173,7 +173,7 @@ class StatusView:
 def _version(health: Mapping[str, int]) -> str:
     """Code is known by when it was flashed, or made into an update."""
     how = "update" if health["running_version"] else "flashed"
-    if built_s := health.get("built_s"):
+    if (built_s := health.get("built_s", 0)) > 1:  # the emulator's images are all of second 1
         return f"{how} {datetime.fromtimestamp(built_s, UTC):%Y-%m-%d %H:%M}"
     return how if health.get("features") else f"{how} 0.1.0"
 

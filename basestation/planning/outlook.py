@@ -66,7 +66,7 @@ def outlook(site: Site) -> Outlook:
         if change.kind not in best or change.life_s > _WORTH_NAMING * best[change.kind].life_s:
             best[change.kind] = change
     # Where two gain the same, the one that is less trouble comes first, as in `_changes`.
-    changes = sorted(best.values(), key=lambda change: -round(change.life_s / 3600))
+    changes = sorted(best.values(), key=lambda change: -round(change.life_s / 3600, 0))
     return Outlook(life, _shortest_period_s(site, life), changes)
 
 

@@ -8,7 +8,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from basestation import wording
 from basestation.planning.model import Plan
-from basestation.reports import assets, figures
+from basestation.planning.outlook import Outlook
+from basestation.planning.reading_rates import mote_rates, sensor_rates
+from basestation.reports import assets, figures, sentences
 from basestation.site.model import Site
 
 if TYPE_CHECKING:
@@ -22,8 +24,10 @@ TEMPLATES = Environment(
 )
 
 
-def site_page(site: Site, plan: Plan, outcome: "Outcome | None" = None) -> str:
-    usage = figures.usage_of(plan)
+def site_page(
+    site: Site, plan: Plan, outcome: "Outcome | None" = None, outlook: Outlook | None = None
+) -> str:
+    usage, rates = figures.usage_of(plan), mote_rates(site, plan)
     return _page(
         "site.html",
         figures.site_charts(site, plan, outcome),
@@ -31,6 +35,10 @@ def site_page(site: Site, plan: Plan, outcome: "Outcome | None" = None) -> str:
         site=site,
         plan=plan,
         usage=usage,
+        rates=rates,
+        sensors=sensor_rates(site, rates),
+        ways=sentences.ways_to_read_all(site, outlook) if outlook else [],
+        sentences=sentences,
         summary=outcome and outcome.summary,
         rounds=[(count, plan.rounds[index]) for index, count in plan.counts().most_common()],
     )

@@ -86,7 +86,7 @@ def test_an_alert_comes_and_goes(page, visit, daemon):
     wrong = page.get_by_role("region", name="Is anything wrong?")
     expect(wrong).to_contain_text("All is well")
     daemon.change(alerts=(Alert("sensor_stuck", "a", None, MARKUP, "Replace it.", NOW_S),))
-    expect(wrong).to_contain_text(f"1 problema: {MARKUP}Replace it. Since 1 Jul 2027, 17:30.")
+    expect(wrong).to_contain_text(f"1 problemMote a: {MARKUP}Replace it. Since 1 Jul 2027, 17:30.")
     expect(page.get_by_role("row", name="1 alert")).to_have_count(1)
     daemon.change(alerts=())
     refresh(page)
@@ -203,6 +203,26 @@ def test_each_page_fits_a_phone_and_shows_names_as_text(page, visit, address, pl
     expect(page.locator("main")).to_contain_text(text)
     expect(page.locator("h1")).to_have_text(MARKUP)
     assert_reads_well(page)
+
+
+def test_the_map_zooms_and_leads_to_a_mote(page, visit):
+    visit("#map")
+    gateway = page.locator(".scatterlayer .trace").last.locator(".point").first
+    expect(gateway).to_be_visible()
+    press(page, "Zoom in on the map")
+    names = page.locator(".textpoint")
+    expect(names.get_by_text("g", exact=True)).to_have_count(0)
+    page.mouse.move(200, 200)
+    page.mouse.down()
+    page.mouse.move(900, 200, steps=3)
+    page.mouse.up()
+    expect(names.get_by_text("g", exact=True)).to_have_count(1)
+    press(page, "Zoom out of the map")
+    expect(names).to_have_count(6)
+    gateway.hover(force=True)
+    expect(page.locator(".hoverlayer")).to_contain_text("Gateway")
+    gateway.click(force=True)
+    expect(page.locator("main")).to_contain_text("It is a gateway.")
 
 
 def test_charts_follow_the_colour_scheme(page, visit):

@@ -1,14 +1,17 @@
+import json
+import re
 from dataclasses import replace
 
 import pytest
 from playwright.sync_api import expect
 
+from basestation import wording
 from basestation.planning.planner import plan_site
 from basestation.reports.layout import layout_of
 from basestation.reports.pages import site_page, sweep_page
 from basestation.simulation.run import simulate
 from tests.pages.looking import MARKUP, assert_reads_well, traces
-from tests.sites import CHAIN, make_site
+from tests.sites import CHAIN, make_site, write_site
 
 
 @pytest.fixture
@@ -34,6 +37,21 @@ def test_a_simulation_report_opens_alone_and_shows_names_as_text(page, opened, t
     delivered = traces(page, "Utility so far")["delivered (emulated)"]
     assert delivered["x"][-1] == 10
     assert delivered["y"][-1] == outcome.summary["utility"]["delivered"] > 0
+
+
+def test_a_plan_report_leads_with_how_often_and_what_to_change(tmp_path, motewise):
+    site = write_site(tmp_path, "g-a", lifetime="30 days", battery="100 mAh", check_in="1 h")
+    said = motewise("plan", site, "--report", tmp_path / "plan.html", "--json")[1]
+    (mote,) = json.loads(said)["motes"]
+    text = (tmp_path / "plan.html").read_text("utf-8")
+    answers = re.findall(r'<p class="big ">(.*?)</p>', text)
+    assert 0 < mote["share"] < 1
+    assert answers == [
+        f"Every {wording.duration(60 / mote['share'])}",
+        wording.duration(mote["longest_silence_s"]),
+        "1 battery",
+    ]
+    assert "The shortest period that lasts 30 days is" in text
 
 
 def test_a_plan_report_has_no_exponent_and_no_false_plural(tmp_path):

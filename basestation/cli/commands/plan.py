@@ -28,7 +28,7 @@ def command(
     for message in plan.warnings:
         options.warn(message)
     if report:
-        options.write_file(report, site_page(site, plan).encode())
+        options.write_file(report, site_page(site, plan, outlook=ahead).encode())
     if not as_json:
         summaries.print_plan(site, plan, most)
         summaries.print_rates(site, plan)

@@ -80,4 +80,4 @@ function willItLast(network) {
 }
 
 const firstToEnd = (network, mote) =>
-  html("p", {}, "First to run flat: ", moteLink(network, mote.id), `, about ${date(mote.flatS, network.nowS)}.`);
+  html("p", {}, "First to run flat: mote ", moteLink(network, mote.id), `, about ${date(mote.flatS, network.nowS)}.`);

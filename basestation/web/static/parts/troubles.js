@@ -27,6 +27,7 @@ export function troublesOf(network) {
 export function moteLinks(network, ids) {
   const more = ids.length - MOTES_NAMED;
   return [
+    ids.length === 1 ? `${network.byId.get(ids[0])?.state === "gateway" ? "Gateway" : "Mote"} ` : "Motes ",
     ids.slice(0, MOTES_NAMED).map((id, place) => [place > 0 && ", ", moteLink(network, id)]),
     more > 0 && ` and ${count(more, "other")}`,
   ];

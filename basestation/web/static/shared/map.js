@@ -22,6 +22,7 @@ export class NetworkMap {
   #zoom = 1;
   #centre = null;
   #plot;
+  #hint = html("span", { hidden: true }, "Zoom in for more names.");
 
   /** `nodeKey` explains the nodes. `choose` gets the id of a node that is clicked. */
   constructor(nodeKey, choose = () => {}) {
@@ -34,7 +35,7 @@ export class NetworkMap {
         button("+", () => this.#zoomBy(2), { "aria-label": "Zoom in on the map" }),
         button("−", () => this.#zoomBy(1 / 2), { "aria-label": "Zoom out of the map" })),
       this.#plot.element,
-      html("p", { class: "key" }, keyed("gateway", "gateway"), nodeKey),
+      html("p", { class: "key" }, keyed("gateway", "gateway"), nodeKey, this.#hint),
       html("p", { class: "key" }, "Radio attempts that arrive:",
         QUALITIES.map(({ name, text }) => keyed(`line ${name}`, text))));
   }
@@ -69,8 +70,10 @@ export class NetworkMap {
     const [xaxis, yaxis] = ranges.map((range) =>
       axis({ range, visible: toScale, ticksuffix: " m", automargin: false, fixedrange: false, nticks: 6 }));
     const dragmode = this.#zoom > 1 ? "pan" : false;
+    const [backing, marks] = nodeTraces(nodes, ranges, size);
+    this.#hint.hidden = this.#zoom > 1 || !marks.text.includes(" ");
     return {
-      traces: [...linkTraces(links, nodes), ...nodeTraces(nodes, ranges, size)],
+      traces: [...linkTraces(links, nodes), backing, marks],
       layout: { xaxis, yaxis, margin, dragmode, hovermode: "closest", hoverdistance: byTouch ? 20 : 8 },
     };
   }
@@ -133,7 +136,8 @@ function nodeTraces(unsorted, [[left, right], [bottom, top]], [width, height]) {
     hovertext: nodes.map((node) => hoverText([node.name, ...node.text])),
     hoverinfo: "text",
     mode: "markers+text",
-    text: labels.map(({ text }, at) => (sides[at] ? plain(text) : "")),
+    // Plotly does not bring back a text that has once been empty.
+    text: labels.map(({ text }, at) => (sides[at] ? plain(text) : " ")),
     textposition: sides.map((side) => side ?? "top center"),
     textfont: { color: colour("text") },
     marker: {

@@ -1,0 +1,97 @@
+"""What a plan gives, in the sentences that the terminal and the report share."""
+
+import math
+from collections.abc import Mapping
+
+from basestation.planning.model import Plan
+from basestation.planning.outlook import Change, Outlook
+from basestation.planning.reading_rates import MoteRate
+from basestation.site.model import Site
+from basestation.wording import count, duration, every, number, percent
+
+
+def sending(site: Site, plan: Plan) -> str:
+    if plan.sending.by_check_in:
+        return f"Readings travel with the check-ins, {every(site.check_in_s)}."
+    how = "in their own round"
+    if plan.sending.rounds > 1:
+        how = f"together, {every(plan.sending.rounds * site.period_s)}"
+    return f"Readings are sent {how}. Motes check in {every(site.check_in_s)}."
+
+
+def readings(site: Site, rates: Mapping[str, MoteRate]) -> str:
+    planned, possible = sum(rate.readings for rate in rates.values()), len(rates) * site.rounds
+    share = percent(planned / possible if possible else 0)
+    return f"Planned: {count(planned, 'reading')}, {share} of one from every mote in every round."
+
+
+def worth(site: Site, plan: Plan, run_bound: float | None) -> list[str]:
+    lines = []
+    if site.utility_given:
+        everyone = site.rounds * site.utility({m.id for m in site.field_motes if m.tasks})
+        most = (
+            f", {percent(plan.value / everyone)} of what all of those would give"
+            if everyone
+            else ""
+        )
+        lines.append(f"Their utility is {number(plan.value)}{most}.")
+    if plan.bound:
+        lines.append(
+            f"With these costs and safety margins, no plan can exceed {number(plan.bound)}."
+        )
+    if run_bound:
+        lines.append(f"Later plans spend the margins, but no run can exceed {number(run_bound)}.")
+    return lines
+
+
+def limiting_motes(site: Site, plan: Plan) -> list[str]:
+    """Those in which a larger battery would add to the utility; the most first."""
+    gains = {
+        m.id: plan.prices.get(m.id, 0) * m.battery.energy_j / 100
+        for m in site.field_motes
+        if m.battery
+    }
+    return sorted((m for m in gains if gains[m] > 1e-5 * plan.value), key=lambda mote: -gains[mote])
+
+
+def ways_to_read_all(site: Site, outlook: Outlook) -> list[str]:
+    """What it takes to read every mote in every round. Empty if no mote has a battery."""
+    life, lines = outlook.life, []
+    if math.isinf(life.seconds):
+        return []
+    if life.first_flat:
+        lines.append(
+            f"The longest life at this period is about {_days(life.seconds)}; mote {life.first_flat} ends it."
+        )
+    else:
+        lines.append("The relays cannot carry so many readings at once.")
+    if outlook.shortest_period_s:
+        shortest = duration(outlook.shortest_period_s)
+        lines.append(f"The shortest period that lasts {duration(site.lifetime_s)} is {shortest}.")
+    else:
+        lines.append(f"No period lasts {duration(site.lifetime_s)}.")
+    if best := outlook.best_change:
+        lines.append(f"What helps most is {_change_text(best)}: {_days(best.life_s)}.")
+    else:
+        lines.append("No one change helps much; bigger cells on every mote would.")
+    others = [each for each in outlook.changes[bool(best) :] if each.life_s > life.seconds]
+    return lines + [f"With {_change_text(change)}: {_days(change.life_s)}." for change in others]
+
+
+def silence(silence_s: int | None) -> str:
+    return "never read" if silence_s is None else duration(silence_s)
+
+
+def _days(life_s: float) -> str:
+    if math.isinf(life_s):
+        return "no limit"
+    return count(round(life_s / 86_400), "day") if life_s > 10 * 86_400 else duration(life_s)
+
+
+def _change_text(change: Change) -> str:
+    return {
+        "latency": f"a latency of {duration(change.latency_s or 0)}",
+        "cell": f"a cell twice the size in mote {change.mote}",
+        "mains": f"mains power for mote {change.mote}",
+        "gateway": f"another gateway in place of mote {change.mote}",
+    }[change.kind]
