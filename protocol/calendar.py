@@ -8,6 +8,7 @@ from protocol.timing import (
     CHECK_IN_AHEAD_S,
     POLL_FROM_MS,
     SPARSE_SYNC_GAP_MS,
+    SPARSE_SYNC_PPM,
     SYNC_LEAST_MS,
     SYNC_MOST_MS,
     SYNC_PPM,
@@ -54,8 +55,7 @@ class Calendar:
     def sync_ms(self, check_in_s: int) -> int:
         """For how long gateways send sync beacons before that check-in."""
         if self.sync_gap_ms(check_in_s):
-            # A mote wakes one guard time early by its clock, which may be most of another fast.
-            return 7 * usual_guard_ms(self.every_s) // 4
+            return self.every_s * SPARSE_SYNC_PPM // 1000
         wanted_ms = self.every_s * SYNC_PPM // 1000 if self.is_regular(check_in_s) else 0
         return min(max(wanted_ms, SYNC_LEAST_MS), SYNC_MOST_MS)
 

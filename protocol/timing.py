@@ -40,7 +40,9 @@ POLL_SLEEP_MS = 280
 # Before check-ins that are so far apart, sync beacons are sparser and cover the whole guard time.
 # A mote that can hear them listens first, for up to this share of its guard.
 SPARSE_SYNC_GAP_MS = 30
+SPARSE_SYNC_PPM = 3600  # the longest guard of a learnt clock, and what it may be fast by
 SYNC_TRIAL_PARTS = 10
+MOST_SYNC_TRIAL_MS = 4000
 
 # With hourly check-ins or rarer, a mote with no news sends its health at only one in this many.
 HEALTH_EVERY = 3

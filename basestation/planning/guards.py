@@ -45,7 +45,7 @@ def guard_listening(board: Board, every_s: int, syncs_per_ms: float, leaf: bool)
         poll_ms = board.radio_start_ms + send_ms(0)
         polling_ms = early_ms * poll_ms / (poll_ms + timing.POLL_SLEEP_MS)
         # It first listens for a sync beacon, but seldom if it mostly hears none.
-        trial_ms = guard_ms / timing.SYNC_TRIAL_PARTS
+        trial_ms = min(guard_ms / timing.SYNC_TRIAL_PARTS, timing.MOST_SYNC_TRIAL_MS)
         heard = -math.expm1(-trial_ms / wait_ms)
         tries = max(min(1.0, heard / _HEARD_ENOUGH), _LEAST_TRIALS)
         return Listening(tries * heard * wait_ms + (1 - tries * heard) * polling_ms)

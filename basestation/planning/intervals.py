@@ -26,7 +26,8 @@ _LEAST_CHECK_INS = 48  # in a lifetime, so that plans can be corrected in time
 _LONGEST_WITH_ROUNDS_S = 2 * 3600  # beyond it, a mote's first round would miss its parent's
 _LONGEST_BATCH_S = 3600  # for the same reason
 _WORTH_A_CHANGE = 0.95  # of the energy that hourly check-ins take
-_CHECK_IN_BYTES = 20_000  # of readings per gateway; more would not arrive before a check-in ends
+# Of readings, per gateway. On 52 emulated motes, 3.6 kB arrived surely and 8 kB crowded the air.
+_CHECK_IN_BYTES = 5000
 _SAFE_PACKETS = CHECK_IN_PACKETS // 2  # the rest make up for a missed check-in
 
 
@@ -74,17 +75,16 @@ def with_chosen_check_in(site: Site) -> Site:
     return replace(site, check_in_s=best_s)
 
 
-def full_round_j(costs: Costs, tree: Tree) -> np.ndarray:
-    """All that a round costs each mote if every one is read, with its share of sleep and check-ins."""
-    sending = costs.sending_by(choose_sending(costs, tree), tree)
-    sensors = {mote for mote in tree if sending.network.report_bytes[mote]}
-    round_j = sending.network.column(sensors, tree, 0.0).cost_j
-    return np.asarray(round_j + Overheads(sending, tree).background_j())
-
-
 def _strain(costs: Costs, tree: Tree, check_in_s: int) -> float:
     """The share of a battery that a round takes, as a mean that leans towards the worst motes."""
-    round_j = full_round_j(costs.with_times(costs.site.period_s, check_in_s), tree)
+    period_s = costs.site.period_s
+    costs = costs.with_times(period_s, check_in_s)
+    costs = costs.sending_by(choose_sending(costs, tree), tree)
+    if check_in_s > max(_LONGEST_WITH_ROUNDS_S, period_s) and not costs.sending.by_check_in:
+        return math.inf
+    sensors = {mote for mote in tree if costs.network.report_bytes[mote]}
+    round_j = costs.network.column(sensors, tree, 0.0).cost_j
+    round_j += Overheads(costs, tree).background_j()
     shares = round_j / [first_budget_j(mote) for mote in costs.motes]
     return float(np.mean(shares**4) ** 0.25)
 

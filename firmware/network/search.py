@@ -126,6 +126,7 @@ class Search(retained.Retained):
     def sync_trial_ms(self, window: Window) -> int:
         """How long to listen for a sync beacon before polling; 0 if that has lately been in vain."""
         trial_ms = (window.until_ms - window.from_ms) // _WINDOW_GUARDS // timing.SYNC_TRIAL_PARTS
+        trial_ms = min(trial_ms, timing.MOST_SYNC_TRIAL_MS)
         return trial_ms if self._sync_wait_ms < trial_ms else 0
 
     def note_trial(self, waited_ms: int, heard: bool) -> None:

@@ -70,13 +70,15 @@ class Uplink:
         packets = self._outbox.next_packets(frames.UPLOAD_ROOM - 2 * len(wants))
         if not self._outbox.next_is_last():
             flags &= ~frames.LAST
-        for _ in range(_TRIES_IF_DECLINED):
+        declines = 0
+        while declines < _TRIES_IF_DECLINED or self._clock.now_ms() < until_ms:
             reply = self._exchange(self._signed(flags, wants, packets), flags, tries, until_ms)
             if reply is None:
                 break
             if not reply.declined:
                 self._outbox.delivered()
                 return reply
+            declines += 1
             self._waiter.listen_through(self._clock.now_ms() + _DECLINED_WAIT_MS)
         return None
 

@@ -79,13 +79,13 @@ def test_motes_follow_the_plan_within_their_batteries_and_the_latency(
 
 def test_latency_buys_readings_and_they_are_shared_evenly(tmp_path):
     plans = [
-        plan_site(site_of(tmp_path, CHAIN, latency=each, battery="13 mAh"))
+        plan_site(site_of(tmp_path, "g-a g-b a-b a-c a-d b-c b-d", latency=each, battery="11 mAh"))
         for each in ("none", "15 min")
     ]
     assert plans[1].value > 1.7 * plans[0].value
     for plan in plans:
         counts = [samples.sum() for samples in plan.samples().values()]
-        assert len(counts) == 3 and min(counts) > 0.5 * max(counts)
+        assert len(counts) == 4 and min(counts) > 0.8 * max(counts)
 
 
 def test_a_weak_mote_holds_no_other_back(tmp_path):

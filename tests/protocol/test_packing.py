@@ -89,5 +89,5 @@ def test_a_batched_duty_sends_in_its_last_round_and_every_so_many_before():
 def test_sync_beacons_are_sparse_and_cover_the_guard_only_before_rare_regular_check_ins():
     hourly, rare = Calendar(3600), Calendar(21_600)
     assert (hourly.sync_ms(3585), hourly.sync_gap_ms(3585)) == (4320, 0)
-    assert (rare.sync_ms(21_585), rare.sync_gap_ms(21_585)) == (68_040, 30)
+    assert (rare.sync_ms(21_585), rare.sync_gap_ms(21_585)) == (77_760, 30)
     assert (rare.sync_ms(45), rare.sync_gap_ms(45)) == (1000, 0)
