@@ -9,24 +9,22 @@ import numpy as np
 from basestation.checks import some
 from basestation.errors import InputError
 from basestation.planning import layout, rivals, rotation
-from basestation.planning.batteries import first_budget_j
+from basestation.planning.batteries import first_budget_j, life_s
 from basestation.planning.bound import upper_bound
 from basestation.planning.check_in_trees import check_in_tree, crowded, sparing_trees
 from basestation.planning.costs import Costs
-from basestation.planning.filling import fill, fill_every_round, spread
+from basestation.planning.filling import fill, fill_every_round
 from basestation.planning.floors import silence_round
 from basestation.planning.intervals import choose_sending
 from basestation.planning.mixing import Mixer
 from basestation.planning.model import POLICIES, Plan, PlannedBlock, Request, Round
 from basestation.planning.network import Column, Tree
 from basestation.planning.overheads import Overheads
-from basestation.planning.patterns import Run, mask_of, separate_runs
-from basestation.planning.rates import Rates
-from basestation.planning.sharing import Sharing
 from basestation.planning.slots import round_slots
+from basestation.planning.spare_energy import Blocks, SpareEnergy
 from basestation.selection.program import Vector
-from basestation.selection.utilities import Additive
 from basestation.site.model import Floors, Site
+from basestation.wording import duration
 from protocol.limits import MAX_DESCENDANTS
 
 _PRICING_STEPS = 40
@@ -35,9 +33,6 @@ _AHEAD = 1.008  # by which a rival must beat the search for its plan to be taken
 _ROUGHNESS = 1.3  # of the estimate of what reading everyone could be worth
 _WORTH_A_NEW_TREE = 0.01  # of the value
 _AMPLE = 1.5  # times what a mote needs for its own readings in every round
-_KEPT_FOR_UTILITY = 0.15  # of a budget, so that other readings do not bring the cut-off nearer
-_LEAST_SPARE = 0.25  # of what the utility leaves, however little that is
-_SEARCHES = 170  # for rounds that read more motes, on a site of up to 50
 
 
 def plan_site(site: Site, policy: str = "plan") -> Plan:
@@ -97,7 +92,7 @@ class _Draft:
             site, site.links if request.links is None else request.links, request.absent
         )
         self.warnings: list[str] = []
-        self.blocks: list[tuple[Column, int, int, int]] = []  # with offset, count and stride
+        self.blocks: Blocks = []
         self.check_in_tree = check_in_tree(costs, request.check_in_parents)
         self.sending = choose_sending(costs, self.check_in_tree, request.batches)
         self.costs = costs.sending_by(self.sending, self.check_in_tree)
@@ -112,7 +107,7 @@ class _Draft:
         short = self.budget_j < 0
         if short.any():
             advice = self._advice(
-                float((self.total_j[short] / self.extra_j[short]).min()), "check_in"
+                float((self.total_j[short] / self.extra_j[short]).min()), "latency"
             )
             names = some(
                 mote.id for mote, is_short in zip(costs.motes, short, strict=True) if is_short
@@ -309,75 +304,19 @@ class _Draft:
 
     def _read_evenly(self, cycle: layout.Cycle, filling: layout.Filling, budget_j: Vector) -> None:
         """Adopt the utility's blocks, and spend what they leave on the motes that are read least."""
-        given = self.site.utility_given
+        spare = SpareEnergy(self.costs, cycle, self.total_j)
         if self.sending.by_check_in:
             self._adopt(filling)
-            self.extra_j = self._overhead_j(self.check_in_tree)
-            self._set_rates(cycle)
-            return
-        costs, network = self.costs, self.costs.network
-        sensors = [mote for mote, size in enumerate(network.report_bytes) if size]
-        anyone = replace(network, utility=Additive(dict.fromkeys(network.names(sensors), 1.0)))
-        base_j = layout.cost_of(costs, filling)
-        spare_j = self._spare_j(budget_j - base_j)
-        read = sum(block.repeats * length * len(column.sense) for block, column, length in filling)
-        if not spare_j.any() or read == cycle.rounds * len(sensors):
+            overhead_j = self._overhead_j(self.check_in_tree)
+            self.blocks, extra_j, prices = spare.sample(
+                self.blocks, self.check_in_tree, self.request.first_round, self.total_j - overhead_j
+            )
+            self.extra_j = overhead_j + extra_j
+        else:
+            filling, prices = spare.widen(filling, budget_j)
             self._adopt(filling)
-            return
-        found = rivals.everyone(anyone, spare_j)
-        column = network.column(found.sense, found.parents)
-        full: layout.Filling = [(block, column, block.room) for block in cycle.blocks]
-        full_j = layout.cost_of(costs, full)
-        if len(column.sense) == len(sensors) and layout.affordable(full_j, base_j + spare_j):
-            self._adopt(full)
-            self.prices = np.zeros(len(budget_j))
-            return
-        sharing = Sharing(costs, cycle, filling, spare_j)
-        searches = _SEARCHES // (3 if given else 1) * min(1, (50 / len(sensors)) ** 1.2)
-        sharing.share(max(int(searches), 4), column)
-        opened = [(b, o.column, o.length) for b, o in sharing.openings.items() if o.column]
-        if not filling:
-            opened = spread(opened, cycle, budget_j)
-            self.prices = sharing.prices() * layout.value_of(opened)
-        self._adopt(opened)
-        for block, column, length in filling:
-            if skipped := sharing.openings[block].length:  # the opening has paid for the start
-                block = replace(block, offset=block.offset + skipped, since_check_in=0)
-            if length > skipped:
-                self._adopt([(block, column, length - skipped)])
-
-    def _set_rates(self, cycle: layout.Cycle) -> None:
-        network, tree = self.costs.network, self.check_in_tree
-        samples = np.zeros((len(network.ids), cycle.length), bool)
-        for column, *run in self.blocks:
-            samples[list(column.sense)] |= mask_of(cycle.length, [Run(*run)])
-        repeats = layout.repeats_of(cycle, self.request.first_round, self.site.rounds)
-        rates = Rates(self.costs, tree, cycle, repeats, samples)
-        cost_j = rates.cost_j()
-        if (spare_j := self._spare_j(self.total_j - self.extra_j - cost_j)).any():
-            rates.raise_within(cost_j + spare_j)
-        # Rounds bear the mean cost of sleep, and the background bears the difference.
-        self.extra_j, self.blocks = self.extra_j + rates.cost_j(), []
-        kinds, kind_of = np.unique(rates.samples, axis=1, return_inverse=True)
-        for number, senses in enumerate(kinds.T):
-            if senses.any():
-                column = network.column(set(np.flatnonzero(senses).tolist()), tree)
-                mask = kind_of.ravel() == number
-                self.blocks += [(column, *run) for run in separate_runs(mask)]
-                self.extra_j = self.extra_j - repeats[mask].sum() * column.cost_j
         if not self.site.utility_given:
-            short = [mote for mote in network.sensors if not rates.samples[mote].all()]
-            self.prices[short] = 1 / np.take(network.sense_j, short)
-
-    def _spare_j(self, left_j: Vector) -> Vector:
-        """What may go on readings that no utility asks for."""
-        left_j = np.maximum(left_j, 0)
-        if not self.site.utility_given:
-            return left_j
-        if not self.site.use_spare_energy:
-            return np.zeros(len(left_j))
-        kept_j = _KEPT_FOR_UTILITY * np.nan_to_num(self.total_j, posinf=0)
-        return np.asarray(np.maximum(left_j - kept_j, _LEAST_SPARE * left_j))
+            self.prices = prices
 
     def _unslept_j(self) -> Vector:
         """The most that a mote can save by sampling just after check-ins, when it is awake anyway."""
@@ -427,9 +366,14 @@ class _Draft:
         return replace(plan, warnings=(*plan.warnings, f"floors dropped: {message}"))
 
     def _advice(self, share: float, other: str, rounds_share: float = 0.0) -> str:
-        lifetime = (
-            f"a lifetime of about {0.95 * share * self.site.lifetime_s / 3600:.3g} hours would work"
+        """`share` is of what the weakest mote needs over the whole lifetime, that it has."""
+        wanted_s = self.site.lifetime_s
+        lives_s = (  # over a shorter time, less is lost to self-discharge
+            life_s(mote, first_budget_j(mote, wanted_s) / share / wanted_s)
+            for mote in self.costs.motes
+            if mote.battery and share > 0
         )
+        lifetime = f"a lifetime of about {duration(0.95 * min(lives_s, default=0))} would work"
         if rounds_share > 0:
             return f"{lifetime}, or try a period of {math.ceil(self.site.period_s / rounds_share)} s or more"
         return f"{lifetime}, or try a bigger battery or a longer {other}"
