@@ -65,6 +65,8 @@ def print_outlook(site: Site, outlook: Outlook) -> None:
 
 def print_outcome(summary: dict[str, Any]) -> None:
     say, utility, readings = console().print, summary["utility"], summary["readings"]
+    if "accuracy" in summary:
+        say(sentences.true_error(summary["accuracy"]))
     say(
         f"Arrived (emulated): a utility of {number(utility['delivered'])}, against "
         f"{number(utility['planned'])} at first planned. "

@@ -25,6 +25,7 @@ from basestation.site.model import Links, Site
 _MOST_SHORTFALL = 0.15  # of a mote's work; resting for more would leave a hole at the end
 _WORTH_ASKING = 0.04  # of the remaining value
 _WORTH_USING = 1.02  # a new plan has paid for its own delivery; this is for motes that miss it
+_WORTH_SAVING = 0.85  # of the readings, where fewer would be accurate enough
 _LEAST_UPDATE_BYTES = 2000
 _SETTLING_ROUNDS = 15
 _RETRY_AFTER_S = 3600
@@ -109,6 +110,8 @@ class Replanner:
                 m: budgets.budget_j(self._forecast, site, m, first) for m in sorted(present)
             }
             request = replace(request, first_round=first, budget_j=budget_j)
+        if site.accuracy:
+            request = replace(request, in_force=plan)
         cause = self._cause(request, present, now_s)
         if request.budget_j is None:
             request = replace(request, site=self._as_written, first_round=0, bounded=False)
@@ -148,6 +151,15 @@ class Replanner:
         ]
 
     def _gains(self, plan: Plan, old: Plan, request: Request) -> bool:
+        accuracy, error = request.site.accuracy, plan.expected_error
+        if accuracy and error and error.of_plan_in_force is not None:
+            # A mote that has to rest leaves a long gap, which costs more than reading it less.
+            shares = budgets.affordable(self._forecast, old, request).values()
+            if min(shares, default=1) < 1 - _WORTH_ASKING:
+                return True
+            if accuracy.within and error.of_plan_in_force <= accuracy.within:
+                return plan.value < _WORTH_SAVING * old.value_between(plan.first_round)
+            return _WORTH_USING * error.value < error.of_plan_in_force
         return plan.value > _WORTH_USING * budgets.remaining_value(self._forecast, old, request)
 
     def _ask(self, request: Request, cause: Cause, first: int) -> Request:
@@ -221,7 +233,7 @@ class Replanner:
             return None
         if not spare or spare[len(spare) // 4] > 1 + _WORTH_ASKING or spare[-1] > 2:
             return Cause("batteries have more left than was planned for", False)
-        return None
+        return Cause("the readings have shown more of the field", False) if site.accuracy else None
 
 
 def _links_moved(plan: Plan, then: Links, now: Links) -> bool:

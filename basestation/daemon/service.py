@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -137,7 +138,7 @@ class Daemon:
                 1, multiprocessing.get_context("spawn"), _die_with_parent
             )
         try:
-            future = self._planner.submit(make_plan, request)
+            future = self._planner.submit(make_plan, replace(request, state_dir=self._state_dir))
         except (BrokenProcessPool, OSError) as error:  # its process was killed, or cannot start
             future = Future()
             future.set_exception(error)

@@ -89,7 +89,7 @@ class FilledTable:
                 fill_group(store, group, model, rounds)
                 for group, model in zip(self._groups, models, strict=True)
             ]
-            cells = np.ix_(np.flatnonzero(kept), self._columns)
+            cells = np.flatnonzero(kept)[:, None], self._columns
             yield Filled(
                 Rounds(rounds.numbers[kept], rounds.times_s[kept]),
                 np.hstack([part.values for part in parts])[cells],

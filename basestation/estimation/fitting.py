@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from basestation.estimation.likelihood import Blocks, model_of, most_likely
-from basestation.estimation.model import FieldModel, Floats, Track, daily_terms
+from basestation.estimation.model import SLOW, FieldModel, Floats, Track, daily_terms
 from basestation.estimation.restlessness import best_steadiness, change_ratios
 from basestation.estimation.screening import without_wild_values
 from basestation.estimation.usual import usual_values
@@ -20,7 +20,6 @@ _BLOCK_READINGS = 8  # of each mote
 _STRETCHES = 8  # of time, which belong to the two folds in turn
 _DISTANCES = (1.5, 5.0)  # over which motes may be alike, in typical distances to a neighbour
 _GOLDEN = 0.618034  # steps of this share of a range spread evenly over it
-_SLOW = 1  # the part
 
 
 def fit(
@@ -67,7 +66,7 @@ def _with_unread_motes(
         recalled = read[-1] & ~read[0]
         usual[0, recalled] = usuals[-1][0, recalled] + shift
     known = read[0] | (read[-1] & both.any())
-    own[_SLOW, ~known] += usual[0, known].var()
+    own[SLOW, ~known] += usual[0, known].var()
     return replace(model, usual=usual, own=own)
 
 

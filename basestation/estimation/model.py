@@ -25,6 +25,7 @@ Floats = NDArray[np.float64]
 DAY_S = 86_400
 HARMONICS = 3  # of the daily cycle
 PARTS = 3
+SLOW = 1  # its place among them
 
 
 class Track(NamedTuple):

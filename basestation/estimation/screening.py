@@ -11,6 +11,7 @@ _AROUND = 4  # readings on each side, in a running median
 _LARGE_CHANGES = 12.0  # of the change between readings that one in five exceeds
 _SPREADS = 6.0  # of the range that holds the middle 80 % of a typical mote's values
 _SPIKE_SIGMAS = 6.0
+_JUMP_SIGMAS = 3.0
 
 
 def without_wild_values(tracks: Sequence[Track]) -> list[Track]:
@@ -40,9 +41,24 @@ def without_spikes(model: FieldModel, anomalies: Sequence[Track]) -> list[Track]
             sigmas = np.sqrt(model.change_variance(mote, times_s - track.times_s[:, None]))
             steps = (track.values[:, None] - values) / sigmas
             far = np.maximum((steps > _SPIKE_SIGMAS).sum(1), (steps < -_SPIKE_SIGMAS).sum(1))
-            track = track.where(far < 3)
+            spikes = far >= 3
+            spikes[-1] = spikes[-1] and not _others_agree(model, anomalies, mote)
+            track = track.where(~spikes)
         kept.append(track)
     return kept
+
+
+def _others_agree(model: FieldModel, anomalies: Sequence[Track], mote: int) -> bool:
+    """A mote's newest reading has no later one to back it. Have other motes just jumped likewise?"""
+    (before_s, time_s), (before, value) = (each[-2:] for each in anomalies[mote])
+    jumps = [
+        np.sign(value - before)
+        * (v[-1] - v[-2])
+        / np.sqrt(model.change_variance(other, t[-1:] - t[-2]))
+        for other, (t, v) in enumerate(anomalies)
+        if other != mote and len(v) > 1 and t[-1] > (before_s + time_s) / 2
+    ]
+    return bool(np.greater(jumps, _JUMP_SIGMAS).sum() >= max(2, len(jumps) / 3))
 
 
 def _running_median(values: Floats) -> Floats:

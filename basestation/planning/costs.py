@@ -92,7 +92,7 @@ class Costs:
         """A row for each length of a block of this round. A short batch takes a whole wake."""
         cost_j = np.outer(lengths, column.cost_j)
         if self.sending.rounds > 1 and not self.sending.by_check_in:
-            cost_j += np.outer(-lengths % self.sending.rounds, self._radio_j(column))
+            cost_j += np.outer(-lengths % self.sending.rounds, self.radio_j(column))
         return cost_j
 
     def resume_j(self, asleep_rounds: float, column: Column) -> Vector:
@@ -115,7 +115,7 @@ class Costs:
         if self.sending.rounds == 1 or self.sending.by_check_in:
             return self.resume_j(stride, column)
         turns = max(self.sending.rounds // stride, 1)  # in a batch
-        more_wakes_j = (self.sending.rounds / turns - 1) * self._radio_j(column)
+        more_wakes_j = (self.sending.rounds / turns - 1) * self.radio_j(column)
         return np.asarray(self.resume_j(stride, column) + more_wakes_j)
 
     def slots_ms(self, column: Column) -> dict[str, int]:
@@ -136,7 +136,7 @@ class Costs:
             vars(other).pop(cached, None)
         return other
 
-    def _radio_j(self, column: Column) -> Vector:
+    def radio_j(self, column: Column) -> Vector:
         """A round's share of its batch's wakes and exchanges, without the bytes."""
         cost_j, network = np.zeros(len(self.motes)), self.network
         for mote, parent in column.parents.items():

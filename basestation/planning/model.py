@@ -5,6 +5,8 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
 
 from basestation.planning.patterns import Mask, Run, mask_of
 from basestation.planning.sending import EACH_ROUND, Sending
@@ -30,6 +32,9 @@ class Request:
     bounded: bool = True  # is an upper bound wanted?
     check_in_parents: Mapping[str, str] = field(default_factory=dict)  # the tree now in use
     batches: bool = True  # does every mote's firmware pack records and send them in batches?
+    # For `accuracy`: the folder whose readings refit the field's model, and the plan to compare with.
+    state_dir: Path | None = None
+    in_force: "Plan | None" = None
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,22 @@ class PlannedBlock:
     stride: int = 1
 
 
+class Send(NamedTuple):
+    """When a mote sends, in a plan that schedules this apart from its sampling."""
+
+    parent: str
+    slot_ms: int
+    runs: tuple[Run, ...]
+
+
+class ExpectedError(NamedTuple):
+    """The filled table's root mean square error, in the sensor's unit."""
+
+    value: float
+    assumed: bool  # True: neither a history nor readings stand behind it
+    of_plan_in_force: float | None = None  # by the same model
+
+
 @dataclass(frozen=True)
 class Plan:
     """Site round r runs what the blocks give for (r - origin_round) mod cycle_rounds."""
@@ -72,6 +93,8 @@ class Plan:
     prices: Mapping[str, float] = field(default_factory=dict)  # utility per extra joule
     warnings: tuple[str, ...] = ()
     sending: Sending = EACH_ROUND  # a block's rounds are sent in batches, its last among them
+    sends: Mapping[str, Send] | None = None  # by mote; if given, `rounds` only sample
+    expected_error: ExpectedError | None = None  # for `accuracy`
 
     @property
     def stretches(self) -> tuple[PlannedBlock, ...]:
@@ -138,6 +161,13 @@ class Plan:
         )
         values["blocks"] = tuple(PlannedBlock(**block) for block in values["blocks"])
         values["sending"] = Sending(*values.get("sending", ()))
+        if values.get("sends") is not None:
+            values["sends"] = {
+                mote: Send(parent, slot_ms, tuple(Run(*run) for run in runs))
+                for mote, (parent, slot_ms, runs) in values["sends"].items()
+            }
+        if values.get("expected_error"):
+            values["expected_error"] = ExpectedError(*values["expected_error"])
         return cls(**values | {"warnings": tuple(values["warnings"])})
 
     def _turns_before(self, block: PlannedBlock, position: int) -> int:

@@ -20,7 +20,7 @@ from basestation.planning.mixing import Mixer
 from basestation.planning.model import POLICIES, Plan, PlannedBlock, Request, Round
 from basestation.planning.network import Column, Tree
 from basestation.planning.overheads import Overheads
-from basestation.planning.slots import round_slots
+from basestation.planning.slots import longest_round_ms, round_slots
 from basestation.planning.spare_energy import Blocks, SpareEnergy
 from basestation.selection.program import Vector
 from basestation.site.model import Floors, Site
@@ -46,6 +46,19 @@ def make_plan(request: Request) -> Plan:
     draft = _Draft(request)
     if not draft.costs.network.sensors or draft.rounds <= 0:
         return draft.finish(0, 1)
+    if request.site.accuracy is None:
+        return _by_policy(draft)
+    from basestation.planning.accuracy.planner import plan_accuracy, with_expected_error
+
+    # A floor on the readings in every round calls for a mix of rounds.
+    by_patterns = request.policy == "plan" and not request.site.floors.utility
+    if by_patterns and (plan := plan_accuracy(request, draft.costs, draft.total_j)):
+        return replace(plan, warnings=(*draft.warnings, *plan.warnings))
+    return with_expected_error(_by_policy(draft), request, draft.costs)
+
+
+def _by_policy(draft: "_Draft") -> Plan:
+    request = draft.request
     if request.policy == "plan":
         return _strongest(draft)
     if request.policy == "rotate":
@@ -233,7 +246,7 @@ class _Draft:
         )
         slots = (round_slots(site, r, self.sending.rounds) for r in rounds if r.slot_ms)
         busy_ms = max((slot.send_ms for each in slots for slot in each.values()), default=0)
-        if busy_ms > min(800 * site.period_s, 60_000):
+        if busy_ms > longest_round_ms(site):
             cure = (
                 f"use a period of {math.ceil(busy_ms / 800)} s or more"
                 if busy_ms <= 60_000

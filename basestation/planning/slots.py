@@ -10,7 +10,8 @@ from basestation.planning import constants
 from basestation.planning.costs import packing_ms
 from basestation.planning.exchanges import SLOWEST_CODE, shortest_slot_ms
 from basestation.planning.model import Plan, Round
-from basestation.planning.patterns import Run, fewest_runs
+from basestation.planning.patterns import Run, fewest_runs, mask_of
+from basestation.planning.sending import EACH_ROUND
 from basestation.sensing.tasks import sensing_cost
 from basestation.site.model import Site
 from protocol import timing
@@ -82,6 +83,8 @@ def duties(
     site: Site, plan: Plan, addresses: Mapping[str, int], unbatched: Container[str] = ()
 ) -> dict[str, list[Duty]]:
     """The firmware of those in `unbatched` would send in every round, so they sample less."""
+    if plan.sends is not None:
+        return _duties_apart(site, plan, addresses)
     if plan.sending.by_check_in:
         return {
             mote: [Duty(*run, 1, NO_PARENT, 0, 0, 0, 0) for run in fewest_runs(samples)]
@@ -99,6 +102,41 @@ def duties(
             else:
                 turns, sense = sends, int(mote in round_.sense)
             by_mote[mote].append(Duty(*turns, sense, addresses[round_.parents[mote]], *slot))
+    return by_mote
+
+
+def longest_round_ms(site: Site) -> int:
+    return min(800 * site.period_s, 60_000)
+
+
+def send_slots(site: Site, plan: Plan) -> dict[str, Slot]:
+    """Of `plan.sends`. A mote keeps one slot, whichever other branches are awake."""
+    sends = plan.sends or {}
+    parents = {mote: send.parent for mote, send in sends.items()}
+    slot_ms = {mote: send.slot_ms for mote, send in sends.items()}
+    return round_slots(
+        site, Round(frozenset(sends), parents, 0.0, {}, slot_ms), plan.sending.rounds
+    )
+
+
+def _duties_apart(site: Site, plan: Plan, addresses: Mapping[str, int]) -> dict[str, list[Duty]]:
+    """A duty for each run of sends, and others that only sample in the rounds between."""
+    samples, slots = plan.samples(), send_slots(site, plan)
+    by_mote: dict[str, list[Duty]] = defaultdict(list)
+    for mote, (parent, _, runs) in (plan.sends or {}).items():
+        sense, cost = int(mote in samples), sensing_cost(site.motes[mote])
+        sending = mask_of(plan.cycle_rounds, list(runs))
+        if sense:
+            samples[mote] &= ~sending
+            # A mote sends little more than `sense` rounds' records, and only a duty of one turn
+            # can raise that without skipping sends.
+            long = plan.sending.packets(cost) > 1 + EACH_ROUND.packets(cost)
+            if long and sending.sum() <= timing.MAX_DUTIES // 2:
+                sense = plan.sending.rounds
+                runs = tuple(Run(offset, 1, 1) for offset in sending.nonzero()[0].tolist())
+        by_mote[mote] += [Duty(*run, sense, addresses[parent], *slots[mote]) for run in runs]
+    for mote, its in samples.items():
+        by_mote[mote] += [Duty(*run, 1, NO_PARENT, 0, 0, 0, 0) for run in fewest_runs(its)]
     return by_mote
 
 

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 from basestation.planning.model import Plan
 from basestation.planning.outlook import Change, Outlook
 from basestation.planning.reading_rates import MoteRate
-from basestation.site.model import Site
-from basestation.wording import count, duration, every, number, percent
+from basestation.site.model import Accuracy, Site
+from basestation.wording import count, duration, every, number, percent, quantity
 
 
 def sending(site: Site, plan: Plan) -> str:
@@ -26,6 +27,8 @@ def readings(site: Site, rates: Mapping[str, MoteRate]) -> str:
 
 
 def worth(site: Site, plan: Plan, run_bound: float | None) -> list[str]:
+    if site.accuracy:
+        return [_expected_error(site.accuracy, plan)]
     lines = []
     if site.utility_given:
         everyone = site.rounds * site.utility({m.id for m in site.field_motes if m.tasks})
@@ -42,6 +45,27 @@ def worth(site: Site, plan: Plan, run_bound: float | None) -> list[str]:
     if run_bound:
         lines.append(f"Later plans spend the margins, but no run can exceed {number(run_bound)}.")
     return lines
+
+
+def _expected_error(accuracy: Accuracy, plan: Plan) -> str:
+    if plan.expected_error is None:
+        return f"With no `history`, the error in {accuracy.sensor} is not known beforehand."
+    error = quantity(plan.expected_error.value, accuracy.unit, 2)
+    basis = " With no `history`, that is only a guess." if plan.expected_error.assumed else ""
+    return f"Expected error in {accuracy.sensor}, over all motes and rounds: {error}.{basis}"
+
+
+def true_error(summary: Mapping[str, Any]) -> str:
+    """Of what `simulate --json` gives under `accuracy`."""
+    if summary["true_error"] is None:
+        return f"The true error in {summary['sensor']} could not be worked out."
+    error, of_mean = (
+        quantity(summary[key], summary["unit"], 2) for key in ("true_error", "true_error_of_mean")
+    )
+    text = f"True error (emulated): {error} over all motes, and {of_mean} for their mean."
+    if summary["within_95"] is not None:
+        text += f" The 95 % intervals held {percent(summary['within_95'])} of true values."
+    return text
 
 
 def limiting_motes(site: Site, plan: Plan) -> list[str]:

@@ -194,6 +194,8 @@ class Rig:
     def _plan(self, request: Request) -> None:
         """A site that cannot be planned at all is the caller's mistake; later failures are events."""
         self.plans_made += 1
+        if request.site.accuracy:
+            request = replace(request, state_dir=self.keyring.folder)
         try:
             plan = self._planner(request)
         except InputError as error:

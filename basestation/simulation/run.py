@@ -9,9 +9,11 @@ from typing import Any
 
 from basestation.emulator.conditions import Conditions, load_conditions
 from basestation.errors import InputError
+from basestation.planning.accuracy.summary import accuracy_summary
 from basestation.planning.model import Plan
 from basestation.planning.run_bound import BestCase, ceiling, run_bound
 from basestation.records import RoundResult
+from basestation.simulation.accuracy import true_error
 from basestation.simulation.rig import Rig
 from basestation.simulation.witness import Witness
 from basestation.site.model import Site
@@ -103,6 +105,8 @@ def simulate(
             "sample_skew_ms": witness.skew_ms(),
             "motes": motes,
         }
+        if site.accuracy:
+            summary["accuracy"] = _accuracy(rig, first_plan)
         return Outcome(
             summary,
             first_plan,
@@ -127,6 +131,15 @@ def _bound(site: Site, policy: str, world: Conditions, scenario: Path | None, ro
     capacity = world.capacity * (1 + world.capacity_spread)
     best = BestCase(capacity, 1 - world.current_spread, world.sleep_current, world.code_time)
     return run_bound(site, best, rounds)
+
+
+def _accuracy(rig: Rig, first_plan: Plan) -> dict[str, Any]:
+    """Over the motes that the first plan could reach."""
+    site, start_of = rig.site, rig.controller.state.rounds.start_of
+    truth = true_error(
+        site, rig.store, first_plan.background_j, lambda n: start_of(n) - start_of(0)
+    )
+    return accuracy_summary(site, first_plan) | (truth or {"true_error": None})
 
 
 def _left(rig: Rig, mote_id: str) -> list[tuple[float, float]]:

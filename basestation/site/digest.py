@@ -16,6 +16,9 @@ def site_digest(site: Site) -> str:
         for start in range(step)
     ]
     utility += [f"{gain:.9g}" for gain in site.utility.gains(frozenset(), nodes)]
+    if site.accuracy:
+        history = site.history.values.tobytes() if site.history else b""
+        utility += [repr(site.accuracy), hashlib.sha256(history).hexdigest()]
     floors = site.floors
     silences = (
         sorted(floors.mote_silence_s.items()),

@@ -115,6 +115,15 @@ def test_a_lasting_step_is_followed_and_stays_at_its_mote(gusty):
     assert np.abs(errors[:, 1:]).max() < 2
 
 
+@pytest.mark.parametrize(("jumping", "followed"), [(10, True), (1, False)])
+def test_a_jump_in_the_newest_readings_is_believed_if_motes_agree(gusty, jumping, followed):
+    truth, read, model = gusty
+    truth = truth.copy()
+    truth[-6:, :jumping] += 12
+    error = estimate(model, tracks_of(truth, read), TIMES_S[-1:]).values[0, 0] - truth[-1, 0]
+    assert (abs(error) < 6) == followed
+
+
 def test_a_daily_cycle_carries_a_mote_through_a_silent_day():
     truth = field(PLACES[:1], 6 * 48, 102, daily=10, memory=2, period_s=1800)
     read = np.arange(len(truth))[:, None] < 5 * 48

@@ -15,6 +15,7 @@ def command(
 ) -> None:
     """Say what a site's motes should do, and what it will yield."""
     from basestation.cli import summaries
+    from basestation.planning.accuracy.summary import accuracy_summary
     from basestation.planning.outlook import outlook
     from basestation.planning.planner import plan_site
     from basestation.planning.reading_rates import mote_rates, sensor_rates
@@ -41,6 +42,7 @@ def command(
             "value": plan.value,
             "bound": plan.bound,
             "run_bound": most,
+            **({"accuracy": accuracy_summary(site, plan)} if site.accuracy else {}),
             "check_in_s": site.check_in_s,
             "send_every_s": plan.sending.rounds * site.period_s,
             "longest_life_s": _finite(ahead.life.seconds),
