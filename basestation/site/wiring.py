@@ -137,7 +137,7 @@ def _shared_pins(claims: list[PinClaim]) -> Iterator[Trouble]:
                     f"{text}; give each a `pin` of its own, or its `rom`, "
                     "which `motewise doctor` lists"
                 )
-        elif Use.UNKNOWN in (first.use, second.use):
+        elif Use.UNKNOWN in (first.use, second.use) or first.use is second.use is Use.ANALOGUE:
             yield Trouble(f"{text}; unless that is meant, move one to another pin", refuses=False)
         else:
             yield Trouble(f"{text}; move one to another pin")

@@ -7,6 +7,8 @@ import tempfile
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
 
 from basestation.daemon.service import Daemon
@@ -75,6 +77,28 @@ def test_a_changed_site_is_reloaded_and_a_wrong_one_is_not(live):
     save(live.site, live.site.read_text().replace("30 days", "40 days"))
     wait_for(lambda: live.api.get("/api/status").json()["rounds"] == 40 * 1440)
     assert json.loads((live.state / "keys.json").read_text())["secret"] not in log.read_text()
+
+
+def test_a_surveyed_site_outlives_a_motes_removal_and_then_a_new_period(live, motewise):
+    motes = live.folder / "motes.csv"
+    motes.write_text("id,x,y\ng,0,0\na,20,0\nb,0,20\n")
+    live.emulate("g-a", links=None, motes="motes.csv")
+    daemon = live.serve("--http", live.address)
+    wait_for(lambda: live.state.exists() and all(map(live.rounds, "ab")))
+    save(motes, "id,x,y\ng,0,0\na,20,0\n")
+    wait_for(lambda: max(live.rounds("a")) > max(live.rounds("b")) + 12)
+    save(live.site, live.site.read_text().replace("'1 min'", "'2 min'"))
+
+    def reads_every_two_minutes():
+        newest = live.api.get("/api/readings?mote=a&order=newest&limit=5").json()
+        times = [datetime.fromisoformat(reading["time"]) for reading in newest]
+        return {(later - earlier).seconds for later, earlier in pairwise(times)} == {120}
+
+    wait_for(reads_every_two_minutes)
+    assert (
+        daemon.poll() is None and ",b,temperature," in motewise("export", "--state", live.state)[1]
+    )
+    assert not [event for event in live.api.get("/api/events").json() if event["kind"] == "error"]
 
 
 def test_twenty_kills_lose_nothing_and_store_nothing_twice(live):
