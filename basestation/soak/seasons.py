@@ -1,5 +1,6 @@
 """Invents a season of faults and edits, as a scenario file."""
 
+from collections.abc import Callable
 from pathlib import Path
 from random import Random
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ SITE_FILE, SCENARIO_FILE, CONDITIONS_FILE = "site.toml", "scenario.toml", "condi
 _QUIET_START_S = 900
 _LONGEST_CHECK_INS = 12  # that a fault lasts
 _CHECK_INS_PER_TROUBLE = 6
+_MOST_MOTES_UPDATED = 8  # on a larger site, an update takes longer to emulate than all the rest
 
 
 class Season(NamedTuple):
@@ -42,7 +44,7 @@ class _Inventor:
         self._first_motes = draft.motes  # a scenario can name no others
         self._first_check_in_s = draft.check_in_s
         self._at_s = 0
-        self._weights = {
+        self._weights: dict[Callable[[], None], float] = {
             self._power_cut: 4,
             self._link_outage: 4,
             self._upset: 4,
@@ -54,9 +56,9 @@ class _Inventor:
             self._host_clock: 2,
             self._edit_motes: 3,
             self._edit_times: 2,
-            self._update: 0.5,
-            self._add_sensor: 0.3,
         }
+        if len(draft.motes) <= _MOST_MOTES_UPDATED:
+            self._weights |= {self._update: 0.6, self._add_sensor: 0.3}
 
     def invent(self, at_s: int) -> None:
         self._at_s = at_s

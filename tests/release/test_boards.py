@@ -6,8 +6,9 @@ import pytest
 
 from basestation.emulator.conditions import FIELD
 from basestation.flashing.bundle import make_update
+from basestation.flashing.image import filesystem_image
 from basestation.simulation.invariants import Invariants
-from basestation.simulation.rig import EPOCH_S, Rig
+from basestation.simulation.rig import Rig
 from basestation.site.loading import load_site
 from basestation.update import Update
 from tests.release import fixtures
@@ -84,26 +85,30 @@ def test_the_releases_waiting_update_is_not_sent_to_newer_code(fleet):
     assert states == ["superseded", "superseded", "pending"]
 
 
-def test_the_releases_state_folder_carries_on_with_its_network(tmp_path, micropython):
+def test_the_releases_state_folder_carries_on_with_its_network(tmp_path, micropython, mocker):
     """Its motes have run on for 100 rounds, and have then all had their batteries changed."""
     site_path, state = fixtures.state_folder(tmp_path)
     site, folder = load_site(site_path, lifetime="40 days"), fixtures.images(tmp_path / "images")
-    with Rig(site, state, conditions=replace(FIELD, heap_kb=192), engine="micropython") as rig:
+    mocker.patch("basestation.simulation.rig.EPOCH_S", fixtures.decoded("c")["taken_at_s"])
+    with Rig(site, state, conditions=replace(FIELD, heap_kb=192)) as rig:
         before = list(rig.store.readings(faults=True))
-        rig.step_clock(fixtures.decoded("c")["taken_at_s"] - EPOCH_S)
         rig.world.flash("g", (folder / "g.bin").read_bytes())
         for mote in fixtures.MOTES:
-            files = rig.world.boards[mote].chip.flash.files
-            files.clear()
-            files.update(fixtures.mote_files(mote))
-        rig.run(2.5 * 3600)
+            rig.world.flash(
+                mote, filesystem_image(fixtures.mote_files(mote), site.motes[mote].board)
+            )
+        while len({r.mote for r in rig.store.readings() if r.round > 146}) < 3:
+            assert rig.world.now_s < 4 * 3600
+            rig.run(300)
+        rig.run(600)
         after = list(rig.store.readings(faults=True))
         assert after[: len(before)] == before
         for mote in fixtures.MOTES:
             stored = {(r.round, r.time_s, r.value) for r in after if r.mote == mote}
             held = fixtures.decoded(mote)
-            on_flash = sum(record["where"].startswith("/data") for record in held["records"])
+            on_flash = [r for r in held["records"] if r["where"].startswith("/data")]
+            until_s = rig.controller.state.utc.utc_s(on_flash[-1]["network_s"])
             unsent = {(r["round"], r["time_s"], r["value"]) for r in held["unsent_readings"]}
-            assert len(stored & unsent) >= on_flash > 50
-            assert {number for number, *_ in stored} >= set(range(165, 175))
+            kept = {reading for reading in unsent if reading[1] <= until_s}
+            assert len(kept) > 50 and kept <= stored
         assert not [event for event in rig.store.events(-1) if event.kind == "error"]

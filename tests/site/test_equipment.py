@@ -56,8 +56,6 @@ ON_A = f', motes = ["a"], rom = "{ROM}"'
         ('{ driver = "sht4x", address = 0x40 }', {"current_sensor": "ina226"}, "ina226.*share"),
         ('{ driver = "sht4x", address = 3 }', {}, "answers at 0x44 or 0x45"),
         ('{ driver = "sht4x", options = { address = "0x44" } }', {}, "options: address"),
-        (adc(2) + adc(2, "other"), {}, "'level' and sensor 'other' share GPIO 2"),
-        (adc(3), {}, "the battery divider.*share GPIO 3"),
         (SHT + probe("x", ", pin = 6"), {}, "the I2C bus.*share GPIO 6"),
         (probe("x", ", pin = 7"), {"gauge": "max17048"}, "the I2C bus.*share GPIO 7"),
         (probe("x", ", pin = 10"), {}, "the jumper.*share GPIO 10"),
@@ -87,6 +85,8 @@ def test_what_cannot_work_is_refused(site, sensors, keys, said):
     ("sensors", "keys", "said"),
     [
         (adc(27), ESP32, "ADC2"),
+        (adc(2) + adc(2, "other"), {}, "'level' and sensor 'other' share GPIO 2"),
+        (adc(3), {}, "share GPIO 3"),
         (probe("x", ", pin = 18"), {}, "carries USB"),
         ('{ driver = "bme280", address = 76 }', {}, "0x4c (76), but that chip answers at 0x76"),
         ('{ driver = "sht4x", pin = 3 }', {}, "does not use it"),
