@@ -64,10 +64,17 @@ def _by_policy(draft: "_Draft") -> Plan:
     if request.policy == "rotate":
         return draft.rotate(draft.mix_everyone())
     if request.policy == "slower":
-        # Leaving an exhausted mote out of check-ins as well can let a single tree do better.
-        plans = draft.slower(draft.mix_everyone()), _Draft(request).everyone()
-        return max(plans, key=lambda plan: plan.value)
+        return _slower(draft)
     return draft.greedy() if request.policy == "greedy" else draft.everyone()
+
+
+def _slower(draft: "_Draft") -> Plan:
+    request, site = draft.request, draft.site
+    # Leaving an exhausted mote out of check-ins as well can let a single tree do better.
+    plans = [draft.slower(draft.mix_everyone()), _Draft(request).everyone()]
+    if draft.costs.batch_rounds > 1:  # readings may be too far apart to share a batch
+        plans.append(make_plan(replace(request, site=replace(site, latency_s=0))))
+    return max(plans, key=lambda plan: plan.value)
 
 
 def _strongest(draft: "_Draft") -> Plan:
