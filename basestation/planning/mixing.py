@@ -52,7 +52,7 @@ class Mixer:
         # With a floor, an empty round is worse than any trade of utility could make up for.
         self._bonus = 1000.0 if least_utility else 0.0
         self.limit(budget_j, rounds)
-        self.prices = self.centre = np.zeros(len(budget_j))
+        self.prices = self.centre = np.zeros(len(budget_j))  # the LP's, and a running mean
         self._round_price = 0.0
 
     def limit(self, budget_j: Vector, rounds: float) -> None:

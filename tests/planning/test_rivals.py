@@ -1,3 +1,4 @@
+import math
 from itertools import pairwise
 
 import pytest
@@ -62,6 +63,15 @@ def test_an_exhausted_mote_does_not_set_the_pace(tmp_path, policy):
     plan = planner.make_plan(Request(site, policy, budget_j=budget_j | {"c": 0.0}))
     assert all("c" not in round_.sense for round_ in plan.rounds)
     assert len(reading_rounds(plan)) >= len(reading_rounds(whole))
+
+
+@pytest.mark.parametrize("policy", ["plan", *RIVALS])
+@pytest.mark.parametrize("latency", [None, "5 min", "10 min"])
+def test_a_later_plan_copes_with_empty_and_endless_batteries(tmp_path, policy, latency):
+    site = make_site(tmp_path, latency=latency)
+    for each_j, value in ((0.0, 0), (math.inf, 5 * (site.rounds - 37))):
+        budget_j = dict.fromkeys("abcde", each_j)
+        assert planner.make_plan(Request(site, policy, 37, budget_j=budget_j)).value == value
 
 
 @pytest.mark.parametrize(("policy", "battery"), [("all", "9 mAh"), ("slower", "1.5 mAh")])
