@@ -7,11 +7,13 @@ from basestation.control.downlink import Instruction
 from basestation.control.journal import Journal
 from basestation.control.leaves import leaves
 from basestation.control.rescue import Rescuer
-from basestation.control.state.ledger import Ledger
+from basestation.control.state.ledger import Contact, Ledger
 from basestation.control.state.links import LinkEstimates
 from basestation.site.model import Site
+from basestation.site.topology import LEAST_DELIVERY
 from protocol import downlink
-from protocol.schedule import NO_PARENT
+
+_NEIGHBOURS_ASKED = 2
 
 
 class Instructor:
@@ -33,11 +35,7 @@ class Instructor:
         contacts = {mote.id: self._ledgers[mote.id].contact for mote in site.field_motes}
         motes = [mote for mote, its in contacts.items() if its.health and mote not in site.revoked]
         ids = {address: mote for mote, address in addresses.items()}
-        # The one that the plan advises, and the one that the mote last used.
-        parents = {
-            mote: {p for p in (tree.get(mote), ids.get(its.health.get("parent", NO_PARENT))) if p}
-            for mote, its in contacts.items()
-        }
+        parents = {mote: _likely_parents(site, mote, contacts, tree, ids) for mote in contacts}
         rescue = self._rescuer.plan(site, contacts, parents, check_in_s)
         its_leaves = set() if rescue.no_leaves else leaves(site, contacts, tree, self._links, now_s)
         instructions = {}
@@ -50,3 +48,19 @@ class Instructor:
             flags |= downlink.LEAF if mote in its_leaves else 0
             instructions[mote] = Instruction(flags, rescue.either_side_s.get(mote, 0))
         return instructions
+
+
+def _likely_parents(
+    site: Site,
+    mote: str,
+    contacts: Mapping[str, Contact],
+    tree: Mapping[str, str],
+    ids: Mapping[int, str],
+) -> set[str]:
+    """The one that the plan advises and the one last used; for a newcomer, its best neighbours."""
+    if health := contacts[mote].health:
+        return {parent for parent in (tree.get(mote), ids.get(health["parent"])) if parent}
+    there = (other for other, its in contacts.items() if its.health and not its.lost)
+    heard = {other: site.links.get((other, mote), 0.0) for other in there}
+    best = sorted(heard, key=heard.__getitem__, reverse=True)[:_NEIGHBOURS_ASKED]
+    return {other for other in best if heard[other] >= LEAST_DELIVERY}

@@ -5,6 +5,9 @@ clock may be out (see `firmware.network.rescue`). In case it has lost the time a
 third run fills the whole time between check-ins. In case it has been moved, leaves take children
 again, and now and then every mote that can spare the energy sends beacons too.
 
+A mote that has never been heard may have been set out late. It has no time, so only runs that fill
+the whole time between check-ins can help it.
+
 The longer the mote has been looked for in vain, the more check-ins are left out in between. Those
 that are kept have round numbers, which is when a mote that is short of energy listens.
 """
@@ -50,10 +53,11 @@ class Rescuer:
         number, past_s = divmod(check_in_s + timing.CHECK_IN_AHEAD_S, every_s)
         next_s = check_in_s - past_s + every_s
         motes = [mote for mote in site.field_motes if mote.id not in site.revoked]
+        able = [m for m in motes if contacts[m.id].health.get("features", 0) & reports.RESCUES]
         recent_s = check_in_s - 1.5 * every_s
         for mote in motes:
             heard_s = contacts[mote.id].heard_s
-            if not heard_s or heard_s > recent_s:
+            if heard_s and heard_s > recent_s:
                 self._tries.pop(mote.id, None)
                 continue
             tries, its_parents = self._tries[mote.id], parents.get(mote.id, set())
@@ -62,15 +66,19 @@ class Rescuer:
             counted = not past_s and (not away or len(away) < len(its_parents))
             self._tries[mote.id] += counted
             every = _every(tries, every_s)
+            due, whole = number % every == 0, tries % 3 == 2
+            if not heard_s:
+                for other in able if due and whole else ():
+                    if other.id in its_parents and _can_spare(other, _PARENT_SHARE):
+                        _widen(rescue, other.id, every_s // 2)
+                continue
             rescue.no_leaves |= 0 < tries < _EAGER_TRIES and not away
             rescue.no_leaves |= tries >= _EAGER_TRIES and (number - 1) % (4 * every) == 0
             width_s = _stray_s(int(next_s - heard_s), every_s)
-            for other in motes:
-                if not contacts[other.id].health.get("features", 0) & reports.RESCUES:
-                    continue
-                if other.id in its_parents and number % every == 0:
-                    whole = tries % 3 == 2 and _can_spare(other, _PARENT_SHARE)
-                    _widen(rescue, other.id, every_s // 2 if whole else width_s)
+            for other in able:
+                if other.id in its_parents and due:
+                    spared = whole and _can_spare(other, _PARENT_SHARE)
+                    _widen(rescue, other.id, every_s // 2 if spared else width_s)
                 elif counted and tries in _BYSTANDER_TRIES and _can_spare(other, _BYSTANDER_SHARE):
                     _widen(rescue, other.id, every_s // 2 if tries == 16 else width_s)
         return rescue

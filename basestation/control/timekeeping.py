@@ -20,7 +20,7 @@ from enum import Enum, auto
 from basestation import wording
 from basestation.control.journal import Journal
 from basestation.control.state.clock import NetworkClock
-from basestation.control.state.utc import AGREEING_S, UtcMap
+from basestation.control.state.utc import AGREEING_S, RECENT_S, Doubt, UtcMap
 from basestation.keys import Floor
 from basestation.records import Alert
 
@@ -95,19 +95,23 @@ class Timekeeper:
         if not last_utc_s:
             return 0.0
         passed_s = self.host_s(steady_s) - last_utc_s
+        shift_s = self._utc.recent_shift_s(last_s)
         if heard_s and heard_s >= last_s - _BEHIND_S:
             stray_s = _STEP_S + _MOTE_DRIFT * max(heard_s - last_s, 0)
-            self._utc.add_doubt(heard_s, 2 * stray_s)
-            agree = abs(last_s + passed_s - heard_s) <= stray_s
-            return last_s + passed_s if agree else heard_s + 0.5
+            self._utc.add_doubt(Doubt(heard_s, -2 * stray_s, 2 * stray_s))
+            # The host's clock is finer than the mote's, if it is right, or is right again.
+            finer_s = (last_s + passed_s, last_s + passed_s + shift_s)
+            nearest_s = min(finer_s, key=lambda time_s: abs(time_s - heard_s))
+            return nearest_s if abs(nearest_s - heard_s) <= stray_s else heard_s + 0.5
         if self._waiting_from_s is None:
             self._waiting_from_s = steady_s
         # A gateway that is behind has a time, and so will pass on no mote's.
-        doubted = self._trust is Trust.DOUBTED and not gateway_s
-        if doubted and steady_s < self._waiting_from_s + 2 * check_in_s + _CALL_MARGIN_S:
+        doubted = (self._trust is not Trust.VOUCHED or shift_s) and not gateway_s
+        patience_s = 2 * check_in_s + _CALL_MARGIN_S
+        if doubted and not self._clock.sped_up and steady_s < self._waiting_from_s + patience_s:
             return None
         guess_s = last_s + (passed_s if passed_s >= 0 else age_s)
-        self._utc.add_doubt(math.floor(guess_s), None)
+        self._utc.add_doubt(Doubt(math.floor(guess_s), last_s - guess_s, None))
         return guess_s
 
     def start(self, network_s: float, steady_s: float) -> None:
@@ -121,6 +125,7 @@ class Timekeeper:
 
     def note_record(self, second: int, uncertainty_s: float, now_s: float) -> None:
         """One from the future shows that motes have kept a time which the gateway was not given."""
+        self._utc.note_record(second)
         self._motes_ahead |= second > now_s + uncertainty_s + _BEHIND_S
 
     def observe(self, network_s: float, steady_s: float) -> bool:
@@ -181,7 +186,7 @@ class Timekeeper:
     def _guess_is_old(self, network_s: float) -> bool:
         """A guess agrees with the clock that it was made from, so that proves nothing at first."""
         doubt = self._utc.doubt
-        return doubt is None or doubt.most_s is not None or network_s > doubt.from_s + 86_400
+        return doubt is None or doubt.most_s is not None or network_s > doubt.from_s + RECENT_S
 
     def _is_stale(self, network_s: float, error_s: float) -> bool:
         explained = self._utc.is_drift(network_s, error_s) or self._utc.undoes_last_shift(error_s)

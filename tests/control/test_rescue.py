@@ -34,7 +34,9 @@ def plans(site, last_heard, hours, features=reports.RESCUES):
     return made
 
 
-def test_nobody_looks_for_motes_that_are_there_revoked_or_never_heard(site):
+def test_nobody_looks_for_motes_that_are_there_or_revoked_nor_on_small_batteries_for_newcomers(
+    site,
+):
     revoked = replace(site, revoked=frozenset("c"))
     for made in (plans(site, {}, 9), plans(site, {"c": 0}, 9), plans(revoked, {"c": 1}, 9)):
         assert all(plan == Rescue() for plan in made.values())
@@ -54,6 +56,12 @@ def test_large_batteries_pay_for_whole_runs_and_for_bystanders(large_site):
     made = plans(large_site, {"c": 1}, 12)
     assert made[5].either_side_s["b"] == 1800
     assert [hour for hour, plan in made.items() if "a" in plan.either_side_s] == [7, 11]
+
+
+def test_a_mote_that_was_never_heard_gets_only_whole_runs_and_ever_fewer(large_site):
+    made = plans(large_site, {"c": 0}, 200)
+    runs = {hour: plan.either_side_s for hour, plan in made.items() if plan != Rescue()}
+    assert all(run == {"b": 1800} for run in runs.values()) and min(runs) == 4 and len(runs) < 15
 
 
 def test_the_releases_firmware_is_not_asked(site):

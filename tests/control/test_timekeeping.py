@@ -119,6 +119,27 @@ def test_with_no_mote_to_ask_a_guess_is_put_right_later(motes_kept_time):
     assert (host.network_s == pytest.approx(true_s + 600, abs=1)) == motes_kept_time
 
 
+@pytest.mark.parametrize("error_s", [-3600, 3600])
+def test_a_glitch_soon_after_a_guess_is_undone_and_never_folds_stamps_over_older_ones(error_s):
+    host = Host()
+    host.run(3600)
+    host.restart(0, True, 5000)
+    host.time.note_record(host.set_gateway() - 60, 1, host.network_s)
+    (there,), (back,) = host.run(1800, error_s).corrections, host.run(1800).corrections
+    assert (there.from_s == -math.inf) == (error_s < 0) and back.by_s == -there.by_s
+    assert host.errors_s() == (0, 0)
+
+
+def test_a_wrong_clock_that_was_followed_and_is_right_again_after_a_mains_cut():
+    host = Host()
+    host.run(3600)
+    host.run(1800, 45)
+    host.restart(0, True, 20_000)
+    assert host.set_gateway() is None and host.set_gateway(host.network_s - 3)
+    host.run(600)
+    assert host.errors_s() == (0, 0)
+
+
 def test_a_clock_that_is_vouched_for_restarts_the_network_at_once():
     host = Host()
     host.run(3600)

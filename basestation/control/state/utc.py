@@ -17,6 +17,7 @@ from basestation.control.state.owner import Owner
 from basestation.records import Correction
 
 AGREEING_S = 0.7
+RECENT_S = 86_400  # for this long, a guess or a correction may yet prove wrong
 _LEAST_STEP_S = 2.0
 _CRYSTAL = 100e-6  # how far a gateway's clock may drift, as a share of the time passed
 _UNDER_WAY_S = 60  # a mote's clock may be this far ahead, so later seconds may be in use already
@@ -30,8 +31,18 @@ class Offset:
 
 @dataclass
 class Doubt:
+    """From this second on, stamps may need to move by anything between those bounds."""
+
     from_s: int
+    least_s: float
     most_s: float | None  # None: the time was only a guess from the host's clock
+
+
+@dataclass
+class Shift:
+    from_s: int
+    by_s: int
+    made_s: float
 
 
 @dataclass
@@ -41,7 +52,7 @@ class UtcMap(Owner):
     offsets: list[Offset] = field(default_factory=list)
     begun_s: float = 0.0
     doubt: Doubt | None = None
-    last_shift_s: int = 0  # the latest correction of the whole history, unless it has been undone
+    last_shift: Shift | None = None  # unless it has been undone
     agreed_s: float = 0.0  # when the host's clock last agreed, and how closely
     agreed_error_s: float = 0.0
 
@@ -67,20 +78,33 @@ class UtcMap(Owner):
     def is_drift(self, network_s: float, error_s: float) -> bool:
         return abs(error_s) <= _LEAST_STEP_S + _CRYSTAL * max(network_s - self.agreed_s, 0)
 
-    def add_doubt(self, from_s: int, most_s: float | None) -> None:
+    def add_doubt(self, new: Doubt) -> None:
         """Of two, the larger one's moment stands for both."""
-        if self.doubt is None or most_s is None:
-            self.doubt = Doubt(from_s, most_s)
-        elif self.doubt.most_s is not None:
-            from_s = from_s if most_s > self.doubt.most_s else self.doubt.from_s
-            self.doubt = Doubt(from_s, most_s + self.doubt.most_s)
+        old = self.doubt
+        if old and old.most_s is not None and new.most_s is not None:
+            from_s = new.from_s if new.most_s > old.most_s else old.from_s
+            new = Doubt(from_s, new.least_s + old.least_s, new.most_s + old.most_s)
+        self.doubt = new
+
+    def note_record(self, second: int) -> None:
+        """One from before a guess shows that at least so much time had passed."""
+        doubt = self.doubt
+        if doubt and doubt.most_s is None and second < doubt.from_s:
+            doubt.least_s = max(doubt.least_s, second - doubt.from_s)
 
     def settle_doubt(self) -> None:
         self.doubt = None
 
+    def recent_shift_s(self, network_s: float) -> int:
+        """That of a correction which may yet prove to have followed a wrong clock, or 0."""
+        shift = self.last_shift
+        return shift.by_s if shift and network_s < shift.made_s + RECENT_S else 0
+
     def undoes_last_shift(self, error_s: float) -> bool:
+        if self.last_shift is None:
+            return False
         slack_s = _LEAST_STEP_S + ((self.doubt and self.doubt.most_s) or 0)
-        return abs(error_s + self.last_shift_s) <= slack_s < abs(error_s)
+        return abs(error_s + self.last_shift.by_s) <= min(slack_s, abs(error_s) / 2)
 
     def is_explained(self, network_s: float, error_s: float) -> bool:
         """Is there a known cause, short of a wrong clock all along?"""
@@ -89,24 +113,27 @@ class UtcMap(Owner):
 
     def follow(self, network_s: float, error_s: float) -> Correction | None:
         """Move toward the host's clock. Gives what to do to the stamps that are stored."""
-        doubt = self.doubt
-        if self.undoes_last_shift(error_s):
-            by_s, self.last_shift_s = -self.last_shift_s, 0
-            return self._shift(0, by_s)
+        doubt, last = self.doubt, self.last_shift
+        if last and self.undoes_last_shift(error_s):
+            self.last_shift = None
+            return self._shift(last.from_s, -last.by_s)
         if doubt and self._is_doubted(error_s):
-            self.doubt = None
-            return self._shift(doubt.from_s, round(error_s))
+            self.doubt, by_s = None, round(error_s)
+            if abs(by_s) > _LEAST_STEP_S:
+                self.last_shift = Shift(doubt.from_s, by_s, network_s)
+            return self._shift(doubt.from_s, by_s)
         if self.is_drift(network_s, error_s):
             # Backwards only a second at a time, so that rounds keep their order.
             self._shift(math.ceil(network_s) + _UNDER_WAY_S, max(round(error_s), -1))
             return None
         by_s = round(error_s - self.agreed_error_s)
-        self.last_shift_s += by_s
+        before_s = self.recent_shift_s(network_s) if last and not last.from_s else 0
+        self.last_shift = Shift(0, before_s + by_s, network_s)
         return self._shift(0, by_s)
 
     def _is_doubted(self, error_s: float) -> bool:
         doubt = self.doubt
-        return doubt is not None and (doubt.most_s is None or abs(error_s) <= doubt.most_s)
+        return doubt is not None and doubt.least_s <= error_s <= (doubt.most_s or math.inf)
 
     def _shift(self, from_s: int, by_s: int) -> Correction:
         from_utc_s = self.utc_s(from_s)
