@@ -20,11 +20,14 @@ class Network(NamedTuple):
     edges: str
     period: str
     rounds: int
+    latency: str = "none"
 
 
 # The release's images exist for g, a, b and c only.
 _SMALL = (Network("g-a a-b b-c", "5 min", 5), Network("g-a a-b a-c b-c", "1 min", 32))
 _WIDE = Network("g-a g-b a-b a-c a-d a-e b-e b-f c-d e-f d-h", "1 min", 12)
+# Records are packed for a batch of rounds, and for a check-in.
+_WAITING = (Network("g-a a-b", "1 min", 21, "5 min"), Network("g-a a-b", "30 s", 45, "10 min"))
 
 
 def released_application() -> dict[str, bytes]:
@@ -35,7 +38,7 @@ def released_application() -> dict[str, bytes]:
 def count(released: bool) -> tuple[Counts, bytes]:
     """The work, and the loader that started it."""
     counts = Counts()
-    for network in _SMALL if released else (*_SMALL, _WIDE):
+    for network in _SMALL if released else (*_SMALL, _WIDE, *_WAITING):
         with tempfile.TemporaryDirectory() as folder:
             loader = _run(network, Path(folder), released, counts)
     return counts, loader
@@ -43,7 +46,14 @@ def count(released: bool) -> tuple[Counts, bytes]:
 
 def _run(network: Network, folder: Path, released: bool, counts: Counts) -> bytes:
     fixtures.images(folder)  # with their keys, so that a count repeats exactly
-    site = make_site(folder, network.edges, period=network.period, lifetime="6 h", battery="2 Ah")
+    site = make_site(
+        folder,
+        network.edges,
+        period=network.period,
+        latency=network.latency,
+        lifetime="6 h",
+        battery="2 Ah",
+    )
     with Rig(site, folder, engine="micropython") as rig:
         for mote, board in rig.world.boards.items():
             if released:
