@@ -1,5 +1,7 @@
 """What a mote has to send upwards: its children's packets first, and then its own records."""
 
+import time
+
 from firmware.network.queues import ForwardingQueue
 from firmware.state.backlog import Backlog
 from firmware.state.session import Session
@@ -7,6 +9,8 @@ from protocol import frames, reports
 from protocol.fields import Buffer
 from protocol.limits import RECORDS_ROOM
 from protocol.packing import Packer
+
+_PACKING_US = 100_000  # for one packet; after much longer, a parent would stop waiting for it
 
 
 class Outbox:
@@ -66,8 +70,9 @@ class Outbox:
 
     def _seal_next(self) -> None:
         self._own, packer = b"", Packer(RECORDS_ROOM)
+        began_us = time.ticks_us()
         for record in self._backlog.unsent() if self._own_left else ():
-            if not packer.add(record):
+            if not packer.add(record) or time.ticks_diff(time.ticks_us(), began_us) > _PACKING_US:
                 break
         if packer.packed:
             after_key = self._backlog.follows_key()

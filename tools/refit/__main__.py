@@ -16,10 +16,8 @@ _CHECK_IN_SITES = (  # motes, seed, seconds between check-ins, code_time
     (12, 11, 600, 1), (30, 12, 3600, 1), (16, 13, 3600, 0.5), (20, 14, 3600, 2),
     (16, 15, 1800, 1), (10, 16, 28_800, 1), (12, 17, 7200, 1),
 )  # fmt: skip
-_LATENCY_SITES = (  # motes, seed, period, check-in and latency in seconds, check-ins measured
-    (20, 31, 60, 3600, 900, 2), (12, 32, 300, 3600, 1800, 4),
-    (24, 33, 300, 3600, 3600, 9), (12, 34, 3600, 21_600, 21_600, 9), (12, 35, 60, 1800, 1800, 6),
-)  # fmt: skip
+_BATCH_SITES = ((24, 31, 60, 15), (16, 32, 60, 5), (16, 33, 300, 3))  # motes, seed, period, rounds
+_CARRYING_SITES = ((20, 34, 300, 3600), (12, 35, 3600, 21_600))  # motes, seed, period, check-in
 _UPDATE_SITES = ((8, 21, 1), (5, 22, 2))  # motes, seed, code_time
 _ROUND_CONSTANTS = (
     "child_fixed", "child_per_frame", "parent_fixed", "parent_per_frame", "wait_ms", "clock_gap_ppm",
@@ -60,9 +58,13 @@ def _emulate() -> list[tuple[tuple[str, ...], list[Sample]]]:
         fitting.sample_check_ins(generated(motes, seed, 300, every_s, code_time), seed)
         for motes, seed, every_s, code_time in _CHECK_IN_SITES
     ]
-    waiting = [
-        fitting.sample_latency(generated(motes, seed, period_s, every_s, 1), seed, *rest)
-        for motes, seed, period_s, every_s, *rest in _LATENCY_SITES
+    batches = [
+        fitting.sample_batches(generated(motes, seed, period_s, 7200, 1), seed, batch)
+        for motes, seed, period_s, batch in _BATCH_SITES
+    ]
+    carrying = [
+        fitting.sample_carrying(generated(motes, seed, period_s, every_s, 1), seed)
+        for motes, seed, period_s, every_s in _CARRYING_SITES
     ]
     updates = [
         fitting.sample_update(generated(motes, seed, 60, 3600, code_time), seed)
@@ -71,7 +73,8 @@ def _emulate() -> list[tuple[tuple[str, ...], list[Sample]]]:
     return [
         (_ROUND_CONSTANTS, [rounds for rounds, _ in pairs]),
         (_CHECK_IN_CONSTANTS, check_ins),
-        (("batch_gap_ppm", "carrying_exchanges"), waiting),
+        (("batch_gap_ppm",), batches),
+        (("carrying_exchanges",), carrying),
         (("chunk_exchanges",), updates),
         (("forming_check_ins",), [forming for _, forming in pairs]),
     ]

@@ -57,16 +57,12 @@ def sample_rounds(site: Site, seed: int) -> tuple[Sample, Sample]:
         true_j = {mote: spent / count for mote, spent in _spent_j(rig, count).items()}
         plan = rig.controller.state.plans.kept[-1]
 
-    def round_j(costs: Costs, tree: Tree) -> Vector:
-        asleep_j = [joules(mote, asleep_ma(mote), 1000 * site.period_s) for mote in costs.motes]
-        return costs.network.column(set(tree), tree).cost_j + asleep_j
-
     def forming_j(costs: Costs, tree: Tree) -> Vector:
         overheads = Overheads(costs, tree)
         return overheads.forming_j() + overheads.delivery_j()
 
     return (
-        Sample(f"rounds of {site.period_s} s", site, true_j, plan.rounds[0].parents, round_j),
+        Sample(f"rounds of {site.period_s} s", site, true_j, plan.rounds[0].parents, _round_j),
         Sample("forming", site, formed_j, plan.check_in_parents, forming_j),
     )
 
@@ -84,21 +80,36 @@ def sample_check_ins(site: Site, seed: int) -> Sample:
     return Sample(f"check-ins every {site.check_in_s} s", site, true_j, parents, planned_j)
 
 
-def sample_latency(site: Site, seed: int, latency_s: int, check_ins: int) -> Sample:
-    """Every mote is read in every round, and its readings wait."""
-    site, rounds = replace(site, latency_s=latency_s), site.check_in_s // site.period_s
+def sample_batches(site: Site, seed: int, batch: int) -> Sample:
+    """The batches between the first two check-ins, but for the first."""
+    site = replace(site, latency_s=batch * site.period_s)
+    count = site.check_in_s // site.period_s - 2 * batch
     with running(site, seed) as rig:
-        rig.run_to_round(_SETTLING_CHECK_INS * rounds + 0.5)
-        true_j = _spent_j(rig, check_ins * rounds)
+        rig.run_to_round(batch - 0.5)
+        true_j = {mote: spent / count for mote, spent in _spent_j(rig, count).items()}
+        plan = rig.controller.state.plans.kept[-1]
+
+    def round_j(costs: Costs, tree: Tree) -> Vector:
+        return _round_j(costs.sending_by(plan.sending, tree), tree)
+
+    name = f"{plan.sending.rounds} rounds of {site.period_s} s"
+    return Sample(name, site, true_j, plan.rounds[0].parents, round_j)
+
+
+def sample_carrying(site: Site, seed: int) -> Sample:
+    """Every mote is read in every round, and check-ins carry the readings."""
+    site, rounds = replace(site, latency_s=site.check_in_s), site.check_in_s // site.period_s
+    with running(site, seed) as rig:
+        rig.run_to_round((_SETTLING_CHECK_INS + 0.5) * rounds)
+        true_j = _spent_j(rig, _CHECK_INS * rounds)
         plan = rig.controller.state.plans.kept[-1]
 
     def planned_j(costs: Costs, tree: Tree) -> Vector:
-        costs, number = costs.sending_by(plan.sending, tree), costs.network.ids.index
-        routes = {number(mote): number(parent) for mote, parent in plan.rounds[0].parents.items()}
-        round_j = costs.network.column(set(routes), routes).cost_j
-        return check_ins * rounds * (round_j + Overheads(costs, tree).background_j())
+        costs = costs.sending_by(plan.sending, tree)
+        round_j = costs.network.column(set(tree), tree).cost_j
+        return _CHECK_INS * rounds * (round_j + Overheads(costs, tree).background_j())
 
-    name = f"{site.period_s} s, waiting {latency_s} s"
+    name = f"carrying every {site.check_in_s} s"
     return Sample(name, site, true_j, plan.check_in_parents, planned_j)
 
 
@@ -144,6 +155,11 @@ def fitted(start: Constants, names: Sequence[str], samples: Sequence[Sample]) ->
     # From a fixed start, so that the result does not depend on the last one.
     found = least_squares(errors, least + 1, bounds=(least, np.inf), x_scale="jac", ftol=1e-6)
     return trial(found.x)
+
+
+def _round_j(costs: Costs, tree: Tree) -> Vector:
+    asleep_j = [joules(mote, asleep_ma(mote), 1000 * costs.site.period_s) for mote in costs.motes]
+    return costs.network.column(set(tree), tree).cost_j + asleep_j
 
 
 def _spent_j(rig: Rig, rounds: int) -> dict[str, float]:

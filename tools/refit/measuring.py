@@ -25,7 +25,7 @@ from tools.refit.runs import NOMINAL, generated, plan_without_rounds, running
 
 _MOTES, _SEED = 24, 1  # enough relays for a fair share of their exchanges to include a collection
 _FEW_MOTES = 6
-_BATCHES = (2, 6)  # rounds
+_BATCHES = (3, 12)  # rounds
 _SELF_TEST_S = 30
 _RECEIVED, _RADIO_OFF = -1, -2  # events, beside the kinds of frame that a board sends
 
@@ -106,7 +106,7 @@ def _times(code_time: float) -> Code:
         imports_ms=cold_wake_ms - wake_ms,
         check_in_ms=check_in_ms,
         sample_ms=sample_ms,
-        sample_imports_ms=_sampling_ms(600, code_time)[0] - sample_ms,
+        sample_imports_ms=_sampling_ms(300, code_time)[0] - sample_ms,
         pack_ms=pack_ms,
     )
 

@@ -11,6 +11,7 @@ format = 1
 name = "my site"
 period = "1 min"        # one round of readings this often
 lifetime = "180 days"   # how long the batteries must last
+# latency = "1 h"       # readings that may wait cost far less; see docs/latency.md
 board = "xiao-esp32c3"  # a built-in profile, or a .toml file of your own
 battery = "2000 mAh"    # a capacity, a profile, or "mains"
 gateways = ["hub"]      # on USB; they do not sense
@@ -20,10 +21,8 @@ motes = "motes.csv"
 [[sensors]]
 driver = "sht4x"
 
-# Each mote's reading is worth 1 a round. docs/utilities.md has richer choices.
-[utility]
-kind = "additive"
-weights = { north = 1, south = 1 }
+# With no [utility], every mote is read as often and as evenly as the batteries allow.
+# docs/utilities.md has the other choices.
 """
 _MOTES = "id,x,y\nhub,0,0\nnorth,0,20\nsouth,0,-20\n"
 
