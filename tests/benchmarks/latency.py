@@ -65,7 +65,9 @@ def gain(seed):
         totals = []
         for latency in ("none", "15 min"):
             site = load_site(site_path(name), "2 days", "11 mAh", latency=latency)
-            site = replace(site, utility=Additive(dict.fromkeys(site.motes, 1)), utility_given=False)
+            site = replace(
+                site, utility=Additive(dict.fromkeys(site.motes, 1)), utility_given=False
+            )
             totals.append(sum(map(len, run(site, seed)[1].values())))
         print(f"{name}: {totals[1] / totals[0]:.2f} times the readings")
 
@@ -85,7 +87,9 @@ def vineyard(seed):
         plan = plan_site(site)
         longest_s = max(rate.longest_silence_s for rate in mote_rates(site, plan).values())
         covered = plan.value / site.rounds / len(site.utility.sets)
-        print(f"latency {latency}: planned to cover {covered:.1%}, silent for {longest_s} s at most")
+        print(
+            f"latency {latency}: planned to cover {covered:.1%}, silent for {longest_s} s at most"
+        )
     outcome, stored = run(site, seed, 4 * 86_400)
     gap = max(b - a for rounds in stored.values() for a, b in pairwise(sorted(rounds)))
     covered = outcome.summary["utility"]["delivered"] / outcome.summary["rounds"]

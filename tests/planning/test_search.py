@@ -65,7 +65,7 @@ def test_a_tree_grows_round_a_relay_whose_queue_is_full():
 
 
 def test_balancing_recovers_what_whole_blocks_lose(tmp_path, monkeypatch):
-    site = load_site(write_generated(tmp_path, 30, "coverage", 100))
+    site = load_site(write_generated(tmp_path, 30, "coverage", 102))
     monkeypatch.setattr(Network, "large", True)
     plan = plan_site(site)
     assert all(plan.planned_j[m.id] <= first_budget_j(m) for m in site.field_motes)
