@@ -162,7 +162,7 @@ def test_estimates_are_drawn_and_downloaded_apart_from_readings(page, visit, dae
 def test_an_old_reading_shows_its_age_and_an_estimate(page, visit):
     visit("#overview")
     cell = page.locator("tr", has_text="2 hours ago").locator("[data-heading=Temperature]")
-    expect(cell).to_contain_text(re.compile(r"^19\.7.°C2 hours agoestimated 20\.\d.°C ±"))
+    expect(cell).to_contain_text(re.compile(r"^19\.7.°C2 hours agoestimated 20\.\d ±.0\.\d.°C$"))
 
 
 def test_hovering_and_zooming_use_the_local_time(page, visit):

@@ -28,6 +28,18 @@ async function request(path, query, signal) {
 export const get = async (path, query = {}) =>
   (await request(path, query, AbortSignal.timeout(PATIENCE_MS))).json();
 
+let slowRequests = Promise.resolve();
+
+/**
+ * For estimates, which can take seconds. They go one at a time, so that the server keeps workers
+ * free for the rest. One that is no longer `wanted()` when its turn comes gives an empty list.
+ */
+export function getInTurn(path, query = {}, wanted = () => true) {
+  const answer = slowRequests.then(async () => (wanted() ? (await request(path, query)).json() : []));
+  slowRequests = answer.catch(() => {});
+  return answer;
+}
+
 export async function download(path, query, name) {
   const blob = await (await request(path, query)).blob();
   const link = Object.assign(document.createElement("a"), { href: URL.createObjectURL(blob), download: name });

@@ -1,16 +1,17 @@
 // What the pages know: the base station's status, joined with the latest readings.
 
-import { get } from "./api.js";
+import { get, getInTurn } from "./api.js";
 import { DAY_S, MINUTE_S, compareText } from "./shared/words.js";
 
-const ESTIMATES_EVERY_MS = 30_000;
-const estimates = { rows: [], askedMs: -Infinity };
+const ESTIMATES_EVERY_MS = 15_000;
+const estimates = { rows: [], dueMs: 0 };
 
-/** They can take seconds, so nothing waits for them: they show from the next refresh on. */
-function renewEstimates() {
-  if (performance.now() < estimates.askedMs + ESTIMATES_EVERY_MS) return;
-  estimates.askedMs = performance.now();
-  get("estimates").catch(() => []).then((rows) => (estimates.rows = rows));
+/** Nothing waits for them: they show from the next refresh on. */
+async function renewEstimates() {
+  if (performance.now() < estimates.dueMs) return;
+  estimates.dueMs = Infinity;
+  estimates.rows = await getInTurn("estimates").catch(() => []);
+  estimates.dueMs = performance.now() + ESTIMATES_EVERY_MS;
 }
 
 export async function fetchNetwork() {

@@ -49,7 +49,7 @@ export function motePage(choices) {
 }
 
 const heading = (network, mote) => [
-  html("h2", { class: "big" }, mote.name, " ", mote.label && [html("small", {}, mote.id), " "], cells.stateBadges(mote)),
+  html("h2", { class: "big" }, mote.label || `${mote.state === "gateway" ? "Gateway" : "Mote"} ${mote.id}`, " ", mote.label && [html("small", {}, mote.id), " "], cells.stateBadges(mote)),
   html("p", {}, mote.why),
   mote.alerts.length > 0 && troubleList(network, mote.alerts.map((alert) => ({ ...alert, motes: [] }))),
 ];

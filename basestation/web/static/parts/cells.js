@@ -3,7 +3,7 @@
 import { address } from "../address.js";
 import { endsEarly, nameOf } from "../network.js";
 import { html } from "../shared/dom.js";
-import { ago, count, date, moment, number, percent, quantity } from "../shared/words.js";
+import { ago, count, date, moment, percent, quantity } from "../shared/words.js";
 
 /** From the most worrying to the least. */
 export const STATES = {
@@ -39,7 +39,7 @@ export function readingValue(reading) {
 
 export const estimateNote = (estimate, unit) =>
   estimate && html("small", { class: "estimate" },
-    `estimated ${quantity(estimate.value, unit)} ±\u00a0${number(Number((2 * estimate.sigma).toPrecision(2)))}`);
+    `estimated ${quantity(estimate.value, unit, 2 * estimate.sigma)}`);
 
 export const lastSeen = (network, { last_seen_s: seenS }) =>
   seenS !== null && html("span", { title: moment(seenS) }, ago(seenS, network.nowS));

@@ -1,6 +1,6 @@
 // One sensor's readings over time, for some motes or all, with estimates and downloads.
 
-import { download, get } from "../api.js";
+import { download, get, getInTurn } from "../api.js";
 import { nameOf } from "../network.js";
 import { button, html, note, show } from "../shared/dom.js";
 import { Plot, byTouch, keyed, seriesName } from "../shared/plot.js";
@@ -55,7 +55,8 @@ export function readingsChart(zoom = null) {
       mine.lines = found.lines.map((line) => ({ ...line, ...named(line.mote) }));
       await draw();
       if (toggle && wantsEstimates && mine === shown) {
-        mine.estimates = (await fetchEstimates(query)).map((line) => ({ ...line, ...named(line.mote) }));
+        const wanted = () => mine === shown && footer.isConnected;
+        mine.estimates = (await fetchEstimates(query, wanted)).map((line) => ({ ...line, ...named(line.mote) }));
         await draw();
       }
       mine.restUntil = performance.now() + REST * (performance.now() - began);
@@ -79,12 +80,12 @@ function isDue(shown, network, [since, until]) {
 /** Plotly writes local times as "2027-03-01 14:30", and drops a time of midnight. */
 const localSeconds = (text) => new Date(text.includes(" ") ? text.replace(" ", "T") : `${text}T00:00`) / 1000;
 
-/** Of the motes that have any. One at a time, to leave the server free for other requests. */
-async function fetchEstimates({ sensor, mote: motes, since_s: sinceS, until_s: untilS }) {
+/** Of the motes that have any. */
+async function fetchEstimates({ sensor, mote: motes, since_s: sinceS, until_s: untilS }, wanted) {
   const [since, until] = [sinceS, untilS].map((timeS) => new Date(1000 * timeS).toISOString());
   const lines = [];
   for (const mote of motes) {
-    const points = await get("estimates/series", { mote, sensor, since, until, points: ESTIMATE_POINTS });
+    const points = await getInTurn("estimates/series", { mote, sensor, since, until, points: ESTIMATE_POINTS }, wanted);
     if (points.some(([, , sigma]) => sigma > 0)) lines.push({ mote, points });
   }
   return lines;

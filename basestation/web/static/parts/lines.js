@@ -34,7 +34,7 @@ function measuredTraces(lines, fewRounds) {
       y: values,
       name: plain(shortened(name, 32)),
       mode: sparse ? "lines+markers" : "lines",
-      line: { color, width: crowded ? 1 : 1.75 },
+      line: { color, width: lines.length > 3 * MOTES_TOLD_APART ? 1 : 1.75 },
       marker: { color, size: 5 },
       hovertemplate: crowded ? "%{fullData.name}: %{y}<br>%{x}<extra></extra>" : "%{y}",
     };

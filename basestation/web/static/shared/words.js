@@ -19,8 +19,13 @@ export const sensorTitle = (name) => capital(name.replace(/[._]/g, " "));
 export const shortened = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
 export const compareText = new Intl.Collator("en", { numeric: true }).compare;
 
-export function quantity(value, unit) {
-  const figure = unit === "°C" || unit === "%" ? tenths.format(value) : number(value);
+/** `margin` is how far out the value may be, each way. */
+export function quantity(value, unit, margin = 0) {
+  const inTenths = unit === "°C" || unit === "%";
+  let figure = inTenths ? tenths.format(value) : number(value);
+  if (margin) {
+    figure += ` ±\u00a0${inTenths ? tenths.format(Math.max(margin, 0.1)) : number(Number(margin.toPrecision(2)))}`;
+  }
   return unit ? `${figure}\u00a0${unit}` : figure;
 }
 
@@ -36,13 +41,15 @@ export function ago(timeS, nowS) {
   return `${seconds < 2 * HOUR_S ? `${Math.floor(seconds / MINUTE_S)} min` : duration(seconds)} ago`;
 }
 
-const DATE = { day: "numeric", month: "short", year: "numeric" };
-const dates = new Intl.DateTimeFormat("en-GB", DATE);
-const moments = new Intl.DateTimeFormat("en-GB", { ...DATE, hour: "2-digit", minute: "2-digit" });
+const DAY = { day: "numeric", month: "short" };
+const CLOCK = { hour: "2-digit", minute: "2-digit" };
+const dates = new Intl.DateTimeFormat("en-GB", { ...DAY, year: "numeric" });
+const moments = new Intl.DateTimeFormat("en-GB", { ...DAY, year: "numeric", ...CLOCK });
+const nearMoments = new Intl.DateTimeFormat("en-GB", { ...DAY, ...CLOCK });
 
 export const timeZone = dates.resolvedOptions().timeZone;
 export const moment = (timeS) => moments.format(1000 * timeS);
 
-/** A date, with the time of day only if it is near. */
+/** A date, with the time of day in place of the year if it is near. */
 export const date = (timeS, nowS) =>
-  Math.abs(timeS - nowS) < 3 * DAY_S ? moment(timeS) : dates.format(1000 * timeS);
+  (Math.abs(timeS - nowS) < 3 * DAY_S ? nearMoments : dates).format(1000 * timeS);
