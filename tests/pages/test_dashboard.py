@@ -77,7 +77,7 @@ def test_the_first_screen_says_what_the_readings_are_and_whether_it_will_last(pa
     expect(lasting).to_contain_text("Probably")
     daemon.change("d", days_left=10, days_left_range=(9, 11))
     refresh(page)
-    expect(lasting).to_contain_text("d may run flat before 28 Jul 2027.")
+    expect(lasting).to_contain_text("d may stop before 28 Jul 2027.")
     expect(page.get_by_role("row", name="too soon")).to_contain_text("11 Jul 2027")
 
 

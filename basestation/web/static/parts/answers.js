@@ -70,10 +70,11 @@ function willItLast(network) {
   if (!live.length && network.motes.some((mote) => mote.battery_j)) {
     return [verdict("old", "Not known yet"), html("p", {}, `No mote in touch has reported its battery. The end date is ${end}.`), progress];
   }
-  const short = live.filter((mote) => endsEarly(network, mote) || mote.alerts.some(({ kind }) => kind === "battery")).map((mote) => mote.id);
+  // A mote with a battery alert may outlast the date only because it has stopped work.
+  const short = live.filter((mote) => endsEarly(network, mote) || mote.alerts.some(({ kind }) => kind === "battery"));
   if (short.length) {
-    const text = html("p", {}, moteLinks(network, short), ` may run flat before ${end}.`);
-    return [verdict("weak", `${count(short.length, "mote")} may not`), text, first, progress];
+    const text = html("p", {}, moteLinks(network, short.map((mote) => mote.id)), ` may stop before ${end}.`);
+    return [verdict("weak", `${count(short.length, "mote")} may not`), text, endsEarly(network, live[0]) && first, progress];
   }
   const sure = live.every((mote) => nowS + DAY_S * (mote.days_left_range?.[0] ?? mote.days_left) >= endS);
   return [verdict("good", sure ? "Yes" : "Probably"), html("p", {}, `The end date is ${end}.`), first, progress];
