@@ -68,6 +68,16 @@ def test_the_restless_mote_is_spared_the_relaying(tmp_path):
     assert (plan.sends["m2"].parent, plan.check_in_parents["m2"]) == ("m1", "m1")
 
 
+def test_a_relay_with_little_to_spare_is_not_overloaded_by_its_branch(tmp_path):
+    site = accuracy_site(tmp_path, "g-m0 m0-m1 m0-m2 m0-m3", history=False, latency="1 h")
+    ample = dict.fromkeys(MOTES, 1000.0)
+    free = make_plan(Request(site, budget_j=ample))
+    budget_j = free.background_j["m0"] * site.rounds + 2
+    plan = make_plan(Request(site, budget_j=ample | {"m0": budget_j}))
+    assert plan.planned_j["m0"] <= budget_j
+    assert set(plan.samples()) >= {"m1", "m2", "m3"}
+
+
 def test_within_is_met_with_fewer_readings_and_most_at_the_restless_mote(tmp_path):
     site = accuracy_site(tmp_path, STAR, 'within = "0.27 °F"', battery="100 mAh", latency="1 h")
     plan = plan_site(site)

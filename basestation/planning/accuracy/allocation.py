@@ -21,7 +21,8 @@ from basestation.planning.patterns import Mask
 from basestation.planning.sending import Sending
 from basestation.selection.program import Vector
 
-_PASSES = 6
+_PASSES = 8
+_MOST_ON_BYTES = 0.7  # of a relay's budget; beyond it, those that it relays for are read less
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,11 @@ class Allocation(NamedTuple):
     radio_j: Vector
     work_j: Vector  # all but sleep and check-ins
     score: float  # infinite if a floor cannot be kept
+
+
+class _Limits(NamedTuple):
+    budget_j: Vector  # for a mote's own wakes
+    most_bytes: Vector  # by way of leaving, as in `Ladder.sizes`, and mote
 
 
 class _Choice(NamedTuple):
@@ -60,22 +66,27 @@ class Allocator:
         self, tree: Tree, check_in_tree: Tree, budget_j: Vector, thrift: float, phases: Phases
     ) -> Allocation:
         """A relay keeps back what its branch's readings cost it, which is known only afterwards."""
-        budget_j, kept_j = budget_j.clip(0), np.zeros(len(budget_j))
+        size, budget_j = len(budget_j), budget_j.clip(0)
         wakes_j = {count: self.wake_j(tree, count) for count in self._timetable.send_counts}
-        paths = self._byte_j(tree), self._byte_j(check_in_tree)
+        byte_j = np.array([self._byte_j(tree), self._byte_j(check_in_tree)])
+        limits = _Limits(budget_j, np.full((2, size), np.inf))
         for _ in range(_PASSES):
-            choices = self._choose(
-                tree, check_in_tree, wakes_j, (budget_j - kept_j).clip(0), thrift, phases
-            )
-            own_j, radio_j, errors, *sizes = np.zeros((5, len(budget_j)))
-            for mote, (ladder, level, radio_j[mote], _) in choices.items():
+            choices = self._choose(tree, check_in_tree, wakes_j, limits, thrift, phases)
+            (own_j, radio_j, errors), sizes = np.zeros((3, size)), np.zeros((2, size))
+            for mote, (ladder, level, its_radio_j, _) in choices.items():
                 own_j[mote], errors[mote] = ladder.own_j[level, mote], ladder.errors[level, mote]
-                sizes[0][mote] = ladder.sent_bytes[level, mote]
-                sizes[1][mote] = ladder.check_in_bytes[level, mote]
-            bytes_j = sizes[0] @ paths[0] + sizes[1] @ paths[1]
-            if (own_j + radio_j <= (budget_j - bytes_j).clip(0)).all():
+                radio_j[mote], sizes[:, mote] = its_radio_j, ladder.sizes[level, :, mote]
+            bytes_j = np.tensordot(sizes, byte_j, 2)
+            overloaded = np.flatnonzero((bytes_j > _MOST_ON_BYTES * budget_j) & (budget_j > 0))
+            if not len(overloaded) and (own_j + radio_j <= (budget_j - bytes_j).clip(0)).all():
                 break
-            kept_j = np.maximum(kept_j, 1.02 * bytes_j)
+            most_bytes = limits.most_bytes.copy()
+            for relay in overloaded:
+                share = 0.9 * _MOST_ON_BYTES * budget_j[relay] / bytes_j[relay]
+                through = byte_j[:, :, relay] > 0
+                most_bytes[through] = np.minimum(most_bytes, share * sizes)[through]
+            kept_j = np.minimum(1.02 * bytes_j, _MOST_ON_BYTES * budget_j.clip(max=1e12))
+            limits = _Limits(np.minimum(limits.budget_j, budget_j - kept_j), most_bytes)
         return Allocation(
             {mote: each.ladder.samples[each.level] for mote, each in choices.items() if each.level},
             {mote: each.ladder.sends for mote, each in choices.items() if each.ladder.sends.any()},
@@ -90,7 +101,7 @@ class Allocator:
         tree: Tree,
         check_in_tree: Tree,
         wakes_j: dict[int, Vector],
-        budget_j: Vector,
+        limits: _Limits,
         thrift: float,
         phases: Phases,
     ) -> dict[int, _Choice]:
@@ -100,7 +111,8 @@ class Allocator:
             radio_j = self._timetable.repeats[ladder.sends].sum() * wakes_j[count]
             cost_j = ladder.own_j + radio_j
             scores = ladder.errors + thrift * cost_j * self._on_battery
-            scores[~ladder.allowed | (cost_j > budget_j)] = np.inf
+            fits = (cost_j <= limits.budget_j) & (ladder.sizes <= limits.most_bytes).all(axis=1)
+            scores[~(ladder.allowed & fits)] = np.inf
             columns = scores.argmin(axis=0).tolist(), radio_j.tolist(), scores.min(axis=0).tolist()
             return [_Choice(ladder, *each) for each in zip(*columns, strict=True)]
 

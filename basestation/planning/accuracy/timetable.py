@@ -35,8 +35,7 @@ class Ladder(NamedTuple):
     samples: list[Mask]  # by level; the first is empty
     errors: Vector  # mean squared
     own_j: Vector  # for waking and sensing, over the whole plan
-    sent_bytes: Vector  # over the whole plan
-    check_in_bytes: Vector
+    sizes: Vector  # between level and mote: the bytes that leave by sends, and by check-ins
     allowed: NDArray[np.bool_]  # by the floors, and by the mote's having a sensor
 
 
@@ -107,6 +106,7 @@ class Timetable:
             if each.sum() <= MAX_DUTIES // 2 or len(fewest_runs(each & ~sends)) <= MAX_DUTIES // 2
         ]
         by_send = sends[leaves_at % self.length]
+        ways = by_send, ~by_send
         gaps = [longest_gap(each) if each.any() else math.inf for each in levels]
         allowed = np.less_equal.outer(gaps, self._longest_gaps) & self._senses
         allowed[0] |= ~self._senses
@@ -115,8 +115,7 @@ class Timetable:
             levels,
             np.array([self._errors(each) for each in levels]),
             np.array([self._own_j(sends, each) for each in levels]),
-            np.array([self._bytes(each & by_send, leaves_at) for each in levels]),
-            np.array([self._bytes(each & ~by_send, leaves_at) for each in levels]),
+            np.array([[self._bytes(each & way, leaves_at) for way in ways] for each in levels]),
             allowed,
         )
 
