@@ -149,9 +149,8 @@ def _blocks(recordings: Sequence[Recording], closeness: Floats) -> Blocks:
         for place, mote in enumerate(chosen):
             track = recording[mote]
             first = int(np.searchsorted(track.times_s, middle_s[0])) - stride * each // 2
-            first = max(min(first, len(track.values) - stride * each), 0) + int(
-                random.integers(stride)
-            )
+            first = max(min(first, len(track.values) - stride * each), 0)
+            first += int(random.integers(stride))
             taken = track.where(slice(first, first + stride * each, stride))
             at = block, slice(place * each, place * each + len(taken.values))
             times[at], values[at] = taken

@@ -13,6 +13,7 @@ from basestation.estimation.model import FieldModel, Floats, Track
 CHANGE_REACH = 2.0  # intervals between readings, over which a change says how restless it is
 _STEADINESSES = (0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0)
 _MOST_FROM_ONE_MOTE = 4.0  # in the site's mean: one wild mote does not make all restless
+_LEAST_WEIGHT = 0.5  # of ratios nearby; with less, a mote begins to count as silent
 _LEAST = 0.01
 
 
@@ -29,7 +30,8 @@ def local_means(
     """Near each time: the site's mean ratio, and each mote's.
 
     A ratio's weight fades over `reach` typical intervals. A mote leans on the site's mean as on
-    `steadiness` ratios of its own, and the site likewise leans on 1.
+    `steadiness` ratios of its own, and the site likewise leans on 1. That others are calm says
+    little of a mote that has long been silent, so its mean is then at least 1.
     """
     sums, weights = np.zeros((2, len(times_s), len(ratios)))
     for mote, track in enumerate(ratios):
@@ -37,6 +39,8 @@ def local_means(
     tamed = np.minimum(sums, _MOST_FROM_ONE_MOTE * weights)
     site = (tamed.sum(axis=1) + steadiness) / (weights.sum(axis=1) + steadiness)
     each = (sums + steadiness * site[:, None]) / (weights + steadiness)
+    silent = (1 - weights / _LEAST_WEIGHT).clip(0)
+    each += silent * (1 - each).clip(0)
     return site.clip(_LEAST), each.clip(_LEAST)
 
 

@@ -6,6 +6,7 @@ from basestation.estimation.estimator import estimate
 from basestation.estimation.fitting import fit
 from basestation.estimation.likelihood import Blocks, Parameters, Surprise
 from basestation.estimation.model import NO_READINGS, FieldModel, Track
+from basestation.estimation.restlessness import local_means
 from basestation.estimation.smoother import smooth
 from tests.fields import field, in_turn, interpolated, rms, scattered, tracks_of
 
@@ -93,6 +94,13 @@ def test_a_gap_is_filled_from_neighbours_and_its_band_widens(gusty):
     gap = slice(100, 400), 0
     assert rms((found.values - truth)[gap]) < 0.7 * rms((interpolated(truth, read) - truth)[gap])
     assert found.sigmas[200:300, 0].min() > np.median(found.sigmas[:100, 0])
+
+
+def test_a_calm_site_narrows_the_bands_of_motes_that_report_but_not_of_a_silent_one():
+    calm = Track(TIMES_S, np.full(len(TIMES_S), 0.1))
+    _, means = local_means([calm, calm.where(slice(100))], TIMES_S[[50, 400]], 2, 0.5)
+    assert means[:, 0].max() < 0.2
+    assert means[0, 1] < 0.2 < 0.99 < means[1, 1]
 
 
 @pytest.mark.parametrize("fault", [0.0, -1e6])
