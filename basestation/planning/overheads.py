@@ -42,14 +42,18 @@ class Overheads:
         """Per round: deep sleep, and a share of a check-in."""
         site, motes = self._costs.site, self._costs.motes
         asleep_j = [joules(mote, asleep_ma(mote), 1000 * site.period_s) for mote in motes]
-        guard_j = self._guard_ms() * self._costs.listen_w / 1000
         boot_j = [
             mote.board.boot_mc * volts(mote) / 1000 + code_j(mote, self._constants.code.check_in_ms)
             for mote in motes
         ]
         return np.asarray(
-            asleep_j + (self._check_in_j + guard_j + boot_j) * site.period_s / site.check_in_s
+            asleep_j
+            + (self._check_in_j + self.guard_j() + boot_j) * site.period_s / site.check_in_s
         )
+
+    def guard_j(self) -> Vector:
+        """At one regular check-in."""
+        return np.asarray(self._guard_ms() * self._costs.listen_w / 1000)
 
     def forming_j(self) -> Vector:
         return np.asarray(self._fit.forming_check_ins * self._radio_j(1))

@@ -20,6 +20,7 @@ from basestation.planning.mixing import Mixer
 from basestation.planning.model import POLICIES, Plan, PlannedBlock, Request, Round
 from basestation.planning.network import Column, Tree
 from basestation.planning.overheads import Overheads
+from basestation.planning.savings import unneeded_starts_j, with_cheaper_check_ins
 from basestation.planning.slots import longest_round_ms, round_slots
 from basestation.planning.spare_energy import Blocks, SpareEnergy
 from basestation.selection.program import Vector
@@ -279,6 +280,7 @@ class _Draft:
             warnings=(*self.warnings, *self._crowded_relays()),
             sending=self.sending,
         )
+        plan = with_cheaper_check_ins(plan, self.costs, Overheads(self.costs, self.check_in_tree))
         return replace(plan, value=plan.value_between(), planned_j=plan.spend_j())
 
     def _overhead_j(self, tree: Tree) -> Vector:
@@ -372,6 +374,7 @@ class _Draft:
         return np.asarray(turns * column.cost_j + resume_j)
 
     def _adopt(self, filling: layout.Filling) -> None:
+        self.extra_j = self.extra_j - unneeded_starts_j(self.costs, filling)
         for block, column, length in filling:
             self.blocks.append((column, block.offset, length, 1))
             rounds_j = block.repeats * length * column.cost_j

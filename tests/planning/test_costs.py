@@ -16,16 +16,20 @@ from tools.refit import fitting
 from tools.refit.runs import generated, planning_with, running, used_j
 
 
-@pytest.mark.parametrize(("period_s", "code_time"), [(60, 1), (300, 1), (60, 2)])
+@pytest.mark.parametrize(
+    ("period_s", "code_time"), [(60, 1), (300, 1), (60, 2), (1200, 1), (21_600, 1)]
+)
 def test_a_plan_predicts_the_energy_of_a_held_out_site(period_s, code_time):
-    rounds = 3 * 3600 // period_s
-    with running(generated(7, 100, period_s, 3600, code_time), 100) as rig:
-        rig.run_to_round(0.5)
+    check_in_s = max(period_s, 3600)
+    first = 1 if period_s < 3600 else 2  # clocks learn their rates in the first long sleep
+    end = first + 3 * check_in_s // period_s
+    with running(generated(7, 100, period_s, check_in_s, code_time), 100) as rig:
+        rig.run_to_round(first - 0.5)
         before_j = used_j(rig)
-        rig.run_to_round(rounds + 0.5)
+        rig.run_to_round(end - 0.5)
         true_j = {mote: after - before_j[mote] for mote, after in used_j(rig).items()}
         (plan,) = rig.controller.state.plans.kept
-    planned_j = plan.spend_j(1, rounds + 1)
+    planned_j = plan.spend_j(first, end)
     assert sum(planned_j.values()) == pytest.approx(sum(true_j.values()), rel=0.1)
     relays = {*plan.rounds[0].parents.values(), *plan.check_in_parents.values()} - {"g"}
     assert relays

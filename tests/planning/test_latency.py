@@ -176,3 +176,11 @@ def test_runs_cover_exactly_their_rounds(seed):
         assert (patterns.mask_of(240, runs) == mask).all()
     assert len(patterns.fewest_runs(mask)) <= 6
     assert sum(run.turns for run in patterns.separate_runs(mask)) == mask.sum()
+
+
+def test_blocks_that_follow_on_cost_what_one_long_run_does(tmp_path):
+    """A short life has several blocks between check-ins, and `all` has one."""
+    site = site_of(tmp_path, CHAIN, lifetime="6 h", battery="2000 mAh")
+    plan = plan_site(site)
+    assert len(plan.blocks) == 24
+    assert plan.planned_j == pytest.approx(plan_site(site, "all").planned_j)
