@@ -6,6 +6,7 @@ and runs that until they are flat.
 
 from collections.abc import Mapping
 from dataclasses import replace
+from enum import Enum
 from typing import NamedTuple
 
 from basestation.control import budgets
@@ -24,18 +25,26 @@ from basestation.site.model import Links, Site
 
 _MOST_SHORTFALL = 0.15  # of a mote's work; resting for more would leave a hole at the end
 _WORTH_ASKING = 0.04  # of the remaining value
-_WORTH_USING = 1.02  # a new plan has paid for its own delivery; this is for motes that miss it
 _WORTH_SAVING = 0.85  # of the readings, where fewer would be accurate enough
 _LEAST_UPDATE_BYTES = 2000
 _SETTLING_ROUNDS = 15
 _RETRY_AFTER_S = 3600
 _SCHEDULES_PER_CHECK_IN = 13
-_LOOKS = 4  # at most this many unforced replans in a lifetime, or one a week if that is more
+_LOOKS = 4  # at batteries and links in a lifetime, or one a week if that is more
+_URGENT_SOONER = 2  # a large shortfall waits for only this part of the time between looks
+
+
+class Use(Enum):
+    """When the new plan is used: the least that it must be worth, over the plan in force."""
+
+    ALWAYS = 0.0
+    UNLESS_WORSE = 0.99
+    IF_BETTER = 1.02  # it has paid for its own delivery; the margin is for motes that miss it
 
 
 class Cause(NamedTuple):
     text: str
-    forced: bool  # must the new plan be used even if it is worth no more?
+    use: Use = Use.ALWAYS
 
 
 class _Asked(NamedTuple):
@@ -85,7 +94,7 @@ class Replanner:
         if failure and failed and now_s < failure.time_s + _RETRY_AFTER_S:
             return None
         if not plan and site.links_measured and first == 0 and not failed:
-            return self._ask(Request(site, self._policy), Cause("the site is starting", True), 0)
+            return self._ask(Request(site, self._policy), Cause("the site is starting"), 0)
         links, tree = self._links.links(site), self._plans.check_in_parents
         contacts = {mote.id: self._ledgers[mote.id].contact for mote in site.field_motes}
         absent = frozenset(mote for mote, its in contacts.items() if its.lost or not its.health)
@@ -118,7 +127,7 @@ class Replanner:
         return self._ask(request, cause, first) if cause else None
 
     def consider(self, plan: Plan, now_s: float) -> None:
-        """Adopt the plan if it was forced, or if it gains more than sending it costs."""
+        """Adopt the plan, if it is worth what its cause asks."""
         assert self._asked
         (request, cause, digest, first), self._asked = self._asked, None
         if digest != self._digest or first < self._rounds.latest.first_round:
@@ -126,7 +135,11 @@ class Replanner:
         self._failure, old = None, self._plans.latest
         if first != request.first_round:
             plan = replace(plan, first_round=first, end_round=first + plan.end_round)
-        elif old and not cause.forced and not self._gains(plan, old, request):
+        elif (
+            old
+            and cause.use is not Use.ALWAYS
+            and not self._gains(plan, old, request, cause.use.value)
+        ):
             return
         self._plans.adopt(plan, digest, self._rounds.number_at(now_s))
         self._planned_links, self._weighed = request.links, set()
@@ -150,7 +163,7 @@ class Replanner:
             Alert("no_plan", None, None, text, "Change the site file; `motewise plan` tries it.")
         ]
 
-    def _gains(self, plan: Plan, old: Plan, request: Request) -> bool:
+    def _gains(self, plan: Plan, old: Plan, request: Request, least: float) -> bool:
         accuracy, error = request.site.accuracy, plan.expected_error
         if accuracy and error and error.of_plan_in_force is not None:
             # A mote that has to rest leaves a long gap, which costs more than reading it less.
@@ -159,8 +172,8 @@ class Replanner:
                 return True
             if accuracy.within and error.of_plan_in_force <= accuracy.within:
                 return plan.value < _WORTH_SAVING * old.value_between(plan.first_round)
-            return _WORTH_USING * error.value < error.of_plan_in_force
-        return plan.value > _WORTH_USING * budgets.remaining_value(self._forecast, old, request)
+            return least * error.value < error.of_plan_in_force
+        return plan.value > least * budgets.remaining_value(self._forecast, old, request)
 
     def _ask(self, request: Request, cause: Cause, first: int) -> Request:
         self._asked, self._looked_round = _Asked(request, cause, self._digest, first), first
@@ -169,23 +182,19 @@ class Replanner:
     def _cause(self, request: Request, present: set[str], now_s: float) -> Cause | None:
         site, plan, first = self._site, self._plans.latest, request.first_round
         if plan is None:
-            return Cause("the network has formed", True)
+            return Cause("the network has formed")
         if self._plans.made_for != self._digest:
-            return Cause("the site has changed", True)
+            return Cause("the site has changed")
         if first >= plan.end_round:
-            return Cause("the site continues after its lifetime", True)
+            return Cause("the site continues after its lifetime")
         if self._failure:
-            return Cause("the last attempt failed", True)
+            return Cause("the last attempt failed")
         if site.latency_s and request.batches != plan.sending.packed:
             able = "every mote can now" if request.batches else "some motes' firmware cannot"
-            return Cause(f"{able} send in batches", True)
+            return Cause(f"{able} send in batches")
         joined = sorted(present - plan.background_j.keys() - self._weighed)
         if first <= plan.first_round:
-            return (
-                Cause("more motes have joined", True)
-                if joined and not site.links_measured
-                else None
-            )
+            return Cause("more motes have joined") if joined and not site.links_measured else None
         if (
             self._rounds.number_at(now_s) < plan.first_round + _SETTLING_ROUNDS
             and site.links_measured
@@ -193,7 +202,7 @@ class Replanner:
             return None
         self._update_bytes = min(self._update_bytes, request.update_bytes)
         if request.update_bytes > self._update_bytes + _LEAST_UPDATE_BYTES:
-            return Cause("an update has to be paid for", True)
+            return Cause("an update has to be paid for")
         return self._change_of_motes(plan, request, joined, now_s) or self._regular_look(
             plan, request
         )
@@ -209,31 +218,41 @@ class Replanner:
         self._weighed.update(gone + joined)
         if gone:
             relays = any(mote in round_.parents.values() for mote in gone for round_ in rounds)
-            return Cause(f"mote {gone[0]} is lost", relays)
+            return Cause(f"mote {gone[0]} is lost", Use.ALWAYS if relays else Use.UNLESS_WORSE)
         if joined:
-            return Cause(f"mote {joined[0]} has joined", self._policy != "plan" or not working)
+            weighed = self._policy == "plan" and working
+            return Cause(f"mote {joined[0]} has joined", Use.IF_BETTER if weighed else Use.ALWAYS)
         return None
 
     def _regular_look(self, plan: Plan, request: Request) -> Cause | None:
         site = self._site
         interval = min(self._as_written.rounds // _LOOKS, 7 * 86_400 // site.period_s)
-        if self._policy == "all" or request.first_round < self._looked_round + interval:
+        waited = request.first_round - self._looked_round
+        if self._policy == "all" or waited < interval // _URGENT_SOONER:
             return None
         shares = budgets.affordable(self._forecast, plan, request)
+        working = (mote for mote in sorted(shares) if not self._ledgers[mote].orders.resting)
+        short = [mote for mote in working if 0 < shares[mote] < 1 - _MOST_SHORTFALL]
+        # Near the end, a new plan would cost more than the hole that resting leaves.
+        if short and (waited >= interval or site.rounds - request.first_round >= interval // 2):
+            return Cause(f"mote {min(short, key=shares.__getitem__)} would not last")
+        if waited < interval:
+            return None
         weakest = min(sorted(shares), key=shares.__getitem__, default=None)
         if weakest and shares[weakest] < 1:
-            # Resting the mote in the end is the other cure, and may cost less than a new plan.
-            large = 0 < shares[weakest] < 1 - _MOST_SHORTFALL
-            resting = self._ledgers[weakest].orders.resting
-            return Cause(f"mote {weakest} would not last", large and not resting)
+            return Cause(f"mote {weakest} would not last", Use.IF_BETTER)
         if request.links and _links_moved(plan, self._planned_links or site.links, request.links):
-            return Cause("links have changed", True)
+            return Cause("links have changed")
         spare = sorted(shares.values())
         if request.budget_j is None:
             return None
         if not spare or spare[len(spare) // 4] > 1 + _WORTH_ASKING or spare[-1] > 2:
-            return Cause("batteries have more left than was planned for", False)
-        return Cause("the readings have shown more of the field", False) if site.accuracy else None
+            return Cause("batteries have more left than was planned for", Use.IF_BETTER)
+        return (
+            Cause("the readings have shown more of the field", Use.IF_BETTER)
+            if site.accuracy
+            else None
+        )
 
 
 def _links_moved(plan: Plan, then: Links, now: Links) -> bool:
