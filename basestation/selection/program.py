@@ -111,7 +111,12 @@ class Program:
         return outcome
 
     def solve(self, seconds: float = math.inf, **options: Any) -> Outcome:
-        return highs_run.run(self._highs, self._integral, seconds, options)
+        outcome = highs_run.run(self._highs, self._integral, seconds, options)
+        if outcome.x is None and seconds == math.inf:
+            # After many changes, a start from the last basis can end in numerical trouble.
+            self._highs.clearSolver()
+            outcome = highs_run.run(self._highs, self._integral, seconds, options)
+        return outcome
 
 
 def _arrays(terms: Terms) -> tuple[int, NDArray[np.int32], Vector]:

@@ -13,7 +13,7 @@ from basestation.store.export import csv_rows
 
 Place = tuple[float, float]
 
-PERIODS_S = (60, 120, 300, 600, 900, 1800, 3600, 7200)
+PERIODS_S = (60, 120, 300, 600, 900, 1800, 3600)
 _ROUNDS_PER_CHECK_IN = (1, 2, 3, 4, 6)
 _LEAST_CHECK_IN_S = 600
 _LEAST_MOTES, _MOST_MOTES = 3, 30
@@ -105,7 +105,8 @@ def invent_conditions(random: Random) -> dict[str, float]:
 
 def invent_site(random: Random, check_ins: int) -> Draft:
     """`check_ins` is the length of the season. Some sites reach their lifetime within it, and continue."""
-    count = round(_LEAST_MOTES * (_MOST_MOTES / _LEAST_MOTES) ** random.random())
+    size = random.random() ** 2  # most are small, since those find the same faults sooner
+    count = round(_LEAST_MOTES * (_MOST_MOTES / _LEAST_MOTES) ** size)
     period_s, check_in_s = invent_times(random)
     season_s = check_ins * check_in_s
     lifetime_s = round(season_s * random.choice((0.7, 3, 3, 10, 30)))
