@@ -18,13 +18,15 @@ def budget_j(forecast: Forecast, site: Site, mote: str, first: int) -> float:
     return max((1 - _RESERVE) * _before_cut_off_j(forecast, site, mote, first, _CAUTION), 0.0)
 
 
-def affordable(forecast: Forecast, plan: Plan, request: Request) -> dict[str, float]:
-    """The share of its remaining work that each working mote can probably pay for."""
+def affordable(
+    forecast: Forecast, plan: Plan, request: Request, sigmas: float = _LIKELY
+) -> dict[str, float]:
+    """The share of its remaining work that each working mote can pay for, with that much caution."""
     first, shares = request.first_round, {}
     for mote, spend_j in plan.spend_j(first).items():
         work_j = spend_j - (plan.end_round - first) * plan.background_j[mote]
         if mote in (request.budget_j or ()) and work_j > 1e-6 * spend_j:
-            left_j = _before_cut_off_j(forecast, request.site, mote, first, _LIKELY)
+            left_j = _before_cut_off_j(forecast, request.site, mote, first, sigmas)
             shares[mote] = 1 + (left_j - spend_j) / work_j
     return shares
 

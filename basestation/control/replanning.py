@@ -230,14 +230,15 @@ class Replanner:
         waited = request.first_round - self._looked_round
         if self._policy == "all" or waited < interval // _URGENT_SOONER:
             return None
-        shares = budgets.affordable(self._forecast, plan, request)
-        working = (mote for mote in sorted(shares) if not self._ledgers[mote].orders.resting)
-        short = [mote for mote in working if 0 < shares[mote] < 1 - _MOST_SHORTFALL]
-        # Near the end, a new plan would cost more than the hole that resting leaves.
-        if short and (waited >= interval or site.rounds - request.first_round >= interval // 2):
-            return Cause(f"mote {min(short, key=shares.__getitem__)} would not last")
+        # Between looks it takes evidence, and not mere doubt. Near the end, a new plan would cost
+        # more than the hole that resting leaves.
         if waited < interval:
-            return None
+            shares = budgets.affordable(self._forecast, plan, request, sigmas=0)
+            in_time = site.rounds - request.first_round >= interval // 2
+            return self._large_shortfall(shares) if in_time else None
+        shares = budgets.affordable(self._forecast, plan, request)
+        if cause := self._large_shortfall(shares):
+            return cause
         weakest = min(sorted(shares), key=shares.__getitem__, default=None)
         if weakest and shares[weakest] < 1:
             return Cause(f"mote {weakest} would not last", Use.IF_BETTER)
@@ -253,6 +254,11 @@ class Replanner:
             if site.accuracy
             else None
         )
+
+    def _large_shortfall(self, shares: Mapping[str, float]) -> Cause | None:
+        working = (mote for mote in sorted(shares) if not self._ledgers[mote].orders.resting)
+        short = [mote for mote in working if 0 < shares[mote] < 1 - _MOST_SHORTFALL]
+        return Cause(f"mote {min(short, key=shares.__getitem__)} would not last") if short else None
 
 
 def _links_moved(plan: Plan, then: Links, now: Links) -> bool:

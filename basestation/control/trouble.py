@@ -28,6 +28,7 @@ _DAY_S = 86_400
 _MOST_NOTICE_S, _NOTICE_SHARE = 14 * _DAY_S, 0.1  # of the lifetime
 _BACKLOG_TIMES_USUAL = 3
 _LOW_FLASH_RECORDS = 10_000
+_SPENT = 0.08  # of a battery: with less than this to spare, a resting mote will not work again
 _BATTERY_CLEARS_AT = 1.2  # times what it needs, so that the alert does not come and go
 _FAULTS = {
     "missing": (
@@ -161,10 +162,15 @@ class MoteWatch:
             text = f"Its battery will be flat within {wording.duration(notice_s)}."
         else:
             return
-        needed_j *= _BATTERY_CLEARS_AT if self._alerts.is_raised("battery", mote.id) else 1
-        if self._forecast.left_at(site, mote.id, number).likely_j >= needed_j:
-            early = self._alerts.is_raised("battery", mote.id) or now_s < end_s - 2 * notice_s
-            if not (self._ledgers[mote.id].orders.resting and early):
+        raised = self._alerts.is_raised("battery", mote.id)
+        likely_j = self._forecast.left_at(site, mote.id, number).likely_j
+        spare_j = likely_j - needed_j * (_BATTERY_CLEARS_AT if raised else 1)
+        if spare_j >= 0:
+            # A mote may also rest while its battery is merely little known, which is no trouble.
+            spent = (
+                self._ledgers[mote.id].orders.resting and spare_j < _SPENT * mote.battery.energy_j
+            )
+            if not (spent and (raised or now_s < end_s - 2 * notice_s)):
                 return
             text = "Its battery will not last the lifetime at work, so it takes no more readings."
         yield Alert("battery", mote.id, None, text, "Change or recharge it.")

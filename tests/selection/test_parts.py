@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 
 from basestation import InputError, Link, Node, Problem, solve
-from basestation.selection import nesting
+from basestation.selection import highs_run, nesting
 from basestation.selection.demand import Demand
 from basestation.selection.graph import Graph
 from basestation.selection.problem import problem_from_spec
+from basestation.selection.program import Program
 from basestation.selection.routing import carry, main_flows
 from basestation.selection.utilities import SetWeighted
 
@@ -102,3 +103,11 @@ def test_groups_send_and_earn_the_same_as_the_chain(seed):
 def test_a_network_without_links_sends_nothing(nodes):
     solution = solve(Problem("r", nodes, [], len))
     assert (solution.value, solution.optimal, solution.gap) == (0, True, 0)
+
+
+def test_a_program_whose_warm_start_fails_is_solved_afresh(mocker):
+    program = Program()
+    program.row({program.variable(2.0): 1.0}, most=3)
+    runs = iter([lambda *_: highs_run.Outcome.nothing(1), highs_run.run])
+    mocker.patch.object(highs_run, "run", lambda *arguments: next(runs)(*arguments))
+    assert program.solve().value == 6
