@@ -8,13 +8,10 @@ import math
 from collections import Counter
 from dataclasses import replace
 
-import numpy as np
-
-from basestation.planning.batteries import first_budget_j
 from basestation.planning.check_in_trees import check_in_tree
 from basestation.planning.costs import Costs
+from basestation.planning.full_rounds import strain
 from basestation.planning.network import Tree
-from basestation.planning.overheads import Overheads
 from basestation.planning.sending import Sending
 from basestation.site.model import Site
 from basestation.site.times import nearest_check_in_s
@@ -25,7 +22,8 @@ _CHECK_IN_HOURS = (0.25, 0.5, 1, 2, 3, 4, 6, 8, 12, 24)
 _LEAST_CHECK_INS = 48  # in a lifetime, so that plans can be corrected in time
 _LONGEST_WITH_ROUNDS_S = 2 * 3600  # beyond it, a mote's first round would miss its parent's
 _LONGEST_BATCH_S = 3600  # for the same reason
-_WORTH_A_CHANGE = 0.95  # of the energy that hourly check-ins take
+_WORTH_A_CHANGE = 0.95  # of the strain on batteries
+_WORTH_ROUNDS = 0.8  # the same under a utility, which leaves check-ins fewer readings to carry
 # Of readings, per gateway. On 52 emulated motes, 3.6 kB arrived surely and 8 kB crowded the air.
 _CHECK_IN_BYTES = 5000
 _SAFE_PACKETS = CHECK_IN_PACKETS // 2  # the rest make up for a missed check-in
@@ -33,11 +31,21 @@ _SAFE_PACKETS = CHECK_IN_PACKETS // 2  # the rest make up for a missed check-in
 
 def choose_sending(costs: Costs, tree: Tree, packed: bool = True) -> Sending:
     """`tree` is that of the check-ins. Without `packed`, rounds cannot carry batches."""
+    site, in_rounds = costs.site, _sending_in_rounds(costs, tree, packed)
+    by_check_in = Sending(site.check_in_s // site.period_s, True, packed)
+    if site.check_in_s > site.latency_s or not _check_ins_hold(costs, tree, by_check_in):
+        return in_rounds
+    if _too_rare_for_rounds(site):
+        return by_check_in
+    # Check-ins keep to one tree, whereas rounds can take turns on several.
+    rounds, check_ins = (strain(costs.sending_by(s, tree), tree) for s in (in_rounds, by_check_in))
+    worth = _WORTH_ROUNDS if site.utility_given else _WORTH_A_CHANGE
+    return in_rounds if rounds < worth * check_ins else by_check_in
+
+
+def _sending_in_rounds(costs: Costs, tree: Tree, packed: bool) -> Sending:
     site = costs.site
     check_in_rounds = site.check_in_s // site.period_s
-    by_check_in = Sending(check_in_rounds, True, packed)
-    if site.check_in_s <= site.latency_s and _check_ins_hold(costs, tree, by_check_in):
-        return by_check_in
     most = int(min(site.latency_s, _LONGEST_BATCH_S, site.check_in_s) // site.period_s)
     # A batch that divides the time between check-ins leaves no short one over.
     sizes = [size for size in range(min(most, MAX_BATCH), 1, -1) if check_in_rounds % size == 0]
@@ -68,25 +76,23 @@ def with_chosen_check_in(site: Site) -> Site:
     tree = check_in_tree(costs, {})
     if not tree:
         return site
-    strain = {each_s: _strain(costs, tree, each_s) for each_s in sorted(candidates)}
-    best_s = min(strain, key=strain.__getitem__)
-    if strain[best_s] > _WORTH_A_CHANGE * _strain(costs, tree, site.check_in_s):
+    strains = {each_s: _strain(costs, tree, each_s) for each_s in sorted(candidates)}
+    best_s = min(strains, key=strains.__getitem__)
+    if strains[best_s] >= _WORTH_A_CHANGE * _strain(costs, tree, site.check_in_s):
         return site
     return replace(site, check_in_s=best_s)
 
 
 def _strain(costs: Costs, tree: Tree, check_in_s: int) -> float:
-    """The share of a battery that a round takes, as a mean that leans towards the worst motes."""
-    period_s = costs.site.period_s
-    costs = costs.with_times(period_s, check_in_s)
-    costs = costs.sending_by(choose_sending(costs, tree), tree)
-    if check_in_s > max(_LONGEST_WITH_ROUNDS_S, period_s) and not costs.sending.by_check_in:
+    costs = costs.with_times(costs.site.period_s, check_in_s)
+    sending = choose_sending(costs, tree)
+    if _too_rare_for_rounds(costs.site) and not sending.by_check_in:
         return math.inf
-    sensors = {mote for mote in tree if costs.network.report_bytes[mote]}
-    round_j = costs.network.column(sensors, tree, 0.0).cost_j
-    round_j += Overheads(costs, tree).background_j()
-    shares = round_j / [first_budget_j(mote) for mote in costs.motes]
-    return float(np.mean(shares**4) ** 0.25)
+    return strain(costs.sending_by(sending, tree), tree)
+
+
+def _too_rare_for_rounds(site: Site) -> bool:
+    return site.check_in_s > max(_LONGEST_WITH_ROUNDS_S, site.period_s)
 
 
 def _check_ins_hold(costs: Costs, tree: Tree, sending: Sending) -> bool:

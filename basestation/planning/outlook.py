@@ -11,16 +11,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
-import numpy as np
-
-from basestation.planning.batteries import first_budget_j, life_s
+from basestation.planning.batteries import life_s
 from basestation.planning.check_in_trees import check_in_tree
 from basestation.planning.costs import Costs
+from basestation.planning.full_rounds import full_round_j
 from basestation.planning.intervals import choose_sending, with_chosen_check_in
 from basestation.planning.overheads import Overheads
-from basestation.planning.search import spanning_round
 from basestation.planning.slots import route
-from basestation.selection.program import Vector
 from basestation.site import topology
 from basestation.site.model import Mote, Site
 from basestation.site.times import nearest_check_in_s
@@ -28,7 +25,6 @@ from basestation.site.times import nearest_check_in_s
 _MINUTES = (1, 2, 3, 5, 10, 15, 20, 30, 60, 120, 180, 240, 360, 480, 720, 1440)
 PERIODS_S = (5, 10, 15, 20, 30, *(60 * minutes for minutes in _MINUTES))
 _LATENCIES_S = (900, 3600, 6 * 3600, 86_400)
-_TREES_TIMES_MOTES = 1500  # a large site tries fewer trees
 _MOST_TREES = 30
 _GATEWAYS_TRIED = 10
 _WORTH_NAMING = 1.05
@@ -75,8 +71,7 @@ def full_life(site: Site) -> Life:
     tree = check_in_tree(costs, {})
     costs = costs.sending_by(choose_sending(costs, tree), tree)
     overheads = Overheads(costs, tree)
-    budget_j = np.array([first_budget_j(mote) for mote in costs.motes])
-    round_j = _rotating_round_j(costs, overheads.background_j(), budget_j)
+    round_j = full_round_j(costs, tree, _MOST_TREES)
     if round_j is None:
         return Life(0.0, None)
     once_j = overheads.forming_j() + overheads.delivery_j()
@@ -93,24 +88,6 @@ def with_times(site: Site, period_s: int, latency_s: float) -> Site:
     check_in_s = nearest_check_in_s(period_s, site.check_in_s if site.check_in_given else 3600)
     changed = replace(site, period_s=period_s, latency_s=latency_s, check_in_s=check_in_s)
     return with_chosen_check_in(changed)
-
-
-def _rotating_round_j(costs: Costs, background_j: Vector, budget_j: Vector) -> Vector | None:
-    """The mean cost of reading everyone, on trees that take turns to spare the hardest worked."""
-    network = costs.network
-    sensors = np.flatnonzero(network.report_bytes).tolist()
-    trees = min(_MOST_TREES, max(_TREES_TIMES_MOTES // len(budget_j), 2))
-    prices, best_j, found = 1 / np.minimum(budget_j, 1e9), None, []
-    for _ in range(1 if costs.sending.by_check_in else trees):
-        column = spanning_round(network, prices, sensors)
-        if len(column.sense) == len(sensors):
-            found.append(column.cost_j + background_j)
-            for round_j in (found[-1], np.mean(found, axis=0)):
-                if best_j is None or (round_j / budget_j).max() < (best_j / budget_j).max():
-                    best_j = round_j
-        strain = (column.cost_j + background_j) / budget_j
-        prices = prices * np.exp(strain / (strain.max() or 1))
-    return best_j
 
 
 def _shortest_period_s(site: Site, life: Life) -> int | None:

@@ -184,3 +184,11 @@ def test_blocks_that_follow_on_cost_what_one_long_run_does(tmp_path):
     plan = plan_site(site)
     assert len(plan.blocks) == 24
     assert plan.planned_j == pytest.approx(plan_site(site, "all").planned_j)
+
+
+def test_more_latency_never_costs_much_life(tmp_path):
+    """Here check-ins all pass through one relay, and rounds can use the other."""
+    edges = " ".join(f"g-{r} " + " ".join(f"{r}-m{n}" for n in range(12)) for r in "ab")
+    site = site_of(tmp_path, edges, period="1 h", lifetime="1 year", battery="2000 mAh")
+    lives_s = [full_life(with_times(site, 3600, 3600 * hours)).seconds for hours in (0, 1, 6, 24)]
+    assert all(longer > 0.95 * shorter for shorter, longer in pairwise(lives_s))
