@@ -20,6 +20,7 @@ from basestation.control.instructing import Instructor
 from basestation.control.intake import Intake
 from basestation.control.journal import Journal
 from basestation.control.pacing import LOST_AFTER_CHECK_INS, Pacer, Step
+from basestation.control.period_change import PeriodChange
 from basestation.control.readings import RecordBook
 from basestation.control.replanning import Replanner
 from basestation.control.rollout import Rollout
@@ -64,6 +65,7 @@ class Controller:
         self._storing = Storing(state, journal, records, self._time)
         self.gateways = Gateways(self._time, state.clock, rounds, state.check_ins, ledgers, journal)
         self._replanner = Replanner(policy, plans, rounds, links, ledgers, forecast, journal)
+        self._period_change = PeriodChange(rounds, plans)
         self._schedules = ScheduleWriter(rounds, state.channels, ledgers)
         self._fast = FastCheckIns(state.check_ins, rounds, plans, links, ledgers)
         self._instructor = Instructor(ledgers, links, CutOff(rounds, plans, forecast), journal)
@@ -122,7 +124,8 @@ class Controller:
                 self._post(network_s)
             else:
                 self._watch_s = 0
-        self._book_rounds(network_s)
+        with self._guarded("booking rounds"):
+            self._book_rounds(network_s)
         if network_s >= self._watch_s and self._storing.is_active():
             self._watch_s = network_s + _WATCH_EVERY_S
             with self._guarded("looking for trouble"):
@@ -143,16 +146,17 @@ class Controller:
         return request
 
     def planned(self, plan: Plan, now_s: float) -> None:
-        network_s = self._time.now_s(now_s)
+        self._now_s, network_s = now_s, self._time.now_s(now_s)
         with self._guarded("adopting a plan"):
-            self._replanner.consider(plan, network_s)
+            if self._replanner.consider(plan, network_s):
+                self._period_change.confirm()
+        self._planning_ended(network_s)
         self._write_schedules(network_s)
-        self._set_alerts(("no_plan",), self._replanner.alerts())
-        self._storing.note_activity()
 
     def planning_failed(self, message: str, now_s: float) -> None:
-        self._replanner.failed(message, self._time.now_s(now_s))
-        self._set_alerts(("no_plan",), self._replanner.alerts())
+        self._now_s, network_s = now_s, self._time.now_s(now_s)
+        self._replanner.failed(message, network_s)
+        self._planning_ended(network_s)
 
     def report_alerts(self, kind: AlertKind, alerts: Iterable[Alert], now_s: float) -> None:
         """All the trouble of a kind that is looked for outside the controller."""
@@ -205,17 +209,29 @@ class Controller:
                 contact.lose()
                 text = f"has missed {LOST_AFTER_CHECK_INS} check-ins"
                 self._journal.event(network_s, "lost", mote.id, text)
+        if self._replanner.is_waiting():
+            return
         if not state.rounds.fit(self.site):
-            state.plans.end_at(state.rounds.change(self.site, network_s, from_s))
+            self._period_change.begin(self.site, network_s, from_s)
             self._use_site()
         first = max(state.rounds.first_from(from_s), state.rounds.latest.first_round)
         update_bytes = self._rollout.unsent_bytes(self.site)
-        self._request = self._replanner.review(first, update_bytes, network_s) or self._request
+        self._request = self._replanner.review(first, update_bytes, network_s)
+        if self._request is None:
+            self._planning_ended(network_s)
+
+    def _planning_ended(self, network_s: float) -> None:
+        if self._period_change.take_back(network_s):
+            self._use_site()
+        self._set_alerts(("no_plan",), self._replanner.alerts())
+        self._storing.note_activity()
 
     def _post(self, network_s: float) -> None:
         state, check_in_s = self.state, self._pacer.check_in_s
         self._write_schedules(network_s)
-        packets = self.downlink_packets(check_in_s, network_s)
+        packets = {}
+        with self._guarded("writing packets"):
+            packets = self.downlink_packets(check_in_s, network_s)
         with self._guarded("calling check-ins"):
             tree = state.plans.check_in_parents
             updating = self._rollout.receivers(self._in_force(), tree, network_s)
@@ -239,7 +255,7 @@ class Controller:
         state, site = self.state, self._in_force()
         self._set_alerts(trouble.MOTE_KINDS, self._watch.trouble(site, network_s))
         found = trouble.site_trouble(site, state.rounds, state.restore, state.utc, network_s)
-        self._set_alerts((*trouble.SITE_KINDS, "no_plan"), [*found, *self._replanner.alerts()])
+        self._set_alerts(trouble.SITE_KINDS, found)
 
     def _set_alerts(self, kinds: tuple[AlertKind, ...], found: Iterable[Alert]) -> None:
         network_s = self._time.now_s(self._now_s)

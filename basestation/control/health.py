@@ -49,6 +49,7 @@ class HealthBook:
             text = "lost power, and with it the readings not yet sent"
             self._journal.event(now_s, "power", mote, text)
         contact.take_report(fields, mac, gateway)
+        self._ledgers[mote].orders.overtake(fields["schedule_version"])
         if mote not in site.motes:
             return
         if replaced and (estimator := self._forecast.estimator(site.motes[mote])):

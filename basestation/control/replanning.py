@@ -4,6 +4,7 @@ After the lifetime, a site that is to continue gets the plan that it would get w
 and runs that until they are flat.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from enum import Enum
@@ -84,12 +85,22 @@ class Replanner:
         """`site` ends at the round at which the lifetime does, however the period has changed."""
         self._site, self._as_written, self._digest = site, as_written, site_digest(site)
 
+    def is_waiting(self) -> bool:
+        """For a plan that it has asked for. No review is due meanwhile."""
+        return self._asked is not None
+
     def review(self, first: int, update_bytes: float, now_s: float) -> Request | None:
         """A request for a plan from round `first` on, if there is cause for one."""
         site, plan, failure = self._site, self._plans.latest, self._failure
-        if self._asked or (first >= site.rounds and site.after_lifetime == "stop"):
-            self._failure = failure if self._asked else None
+        check_in_rounds = site.check_in_s // site.period_s
+        if first >= site.rounds and site.after_lifetime == "stop":
+            if plan and plan.end_round > first:  # an edit has brought the end forward
+                self._plans.end_at(first)
+            self._failure = None
             return None
+        if plan and site.after_lifetime == "continue" and self._plans.made_for == self._digest:
+            ends_soon = first < plan.end_round < first + check_in_rounds
+            first = plan.end_round if ends_soon else first
         failed = failure is not None and failure.digest == self._digest
         if failure and failed and now_s < failure.time_s + _RETRY_AFTER_S:
             return None
@@ -108,7 +119,6 @@ class Replanner:
         request = Request(
             site, self._policy, first, links, None, absent, update_bytes, not plan, tree, batches
         )
-        check_in_rounds = site.check_in_s // site.period_s
         if first < site.rounds:
             if self._plans.made_for == self._digest and first >= check_in_rounds:
                 # Regular check-ins carry a large site's schedules far more cheaply than fast ones.
@@ -123,30 +133,41 @@ class Replanner:
             request = replace(request, in_force=plan)
         cause = self._cause(request, present, now_s)
         if request.budget_j is None:
-            request = replace(request, site=self._as_written, first_round=0, bounded=False)
+            check_ins = max(math.ceil(self._as_written.lifetime_s / site.check_in_s), 2)
+            afresh = replace(site, lifetime_s=check_ins * site.check_in_s)
+            request = replace(request, site=afresh, first_round=0, bounded=False)
         return self._ask(request, cause, first) if cause else None
 
-    def consider(self, plan: Plan, now_s: float) -> None:
-        """Adopt the plan, if it is worth what its cause asks."""
+    def consider(self, plan: Plan, now_s: float) -> bool:
+        """Adopt the plan, if it is worth what its cause asks. True if so."""
         assert self._asked
         (request, cause, digest, first), self._asked = self._asked, None
         if digest != self._digest or first < self._rounds.latest.first_round:
-            return
-        self._failure, old = None, self._plans.latest
+            return False
+        old = self._plans.latest
+        if old and old.blocks and not plan.blocks and digest != self._plans.made_for:
+            self.failed(
+                "the batteries cannot pay for any reading until the end of `lifetime`", now_s
+            )
+            return False
+        self._failure = None
         if first != request.first_round:
-            plan = replace(plan, first_round=first, end_round=first + plan.end_round)
+            start = first - first % (request.site.check_in_s // request.site.period_s)
+            origin, end = start + plan.origin_round, start + plan.end_round
+            plan = replace(plan, first_round=first, origin_round=origin, end_round=end)
         elif (
             old
             and cause.use is not Use.ALWAYS
             and not self._gains(plan, old, request, cause.use.value)
         ):
-            return
+            return False
         self._plans.adopt(plan, digest, self._rounds.number_at(now_s))
         self._planned_links, self._weighed = request.links, set()
         self._update_bytes = request.update_bytes
         self._journal.event(now_s, "planned", None, f"from round {first}, because {cause.text}")
         for warning in plan.warnings:
             self._journal.event(now_s, "warning", None, warning)
+        return True
 
     def failed(self, message: str, now_s: float) -> None:
         digest, self._asked = self._asked.digest if self._asked else self._digest, None

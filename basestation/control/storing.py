@@ -47,17 +47,17 @@ class Storing:
         try:
             if batch != Batch():
                 database.commit(batch, lambda motes: site.utility(motes & valued))
-            if state.clock.running and floor.is_beyond(self._kept_floor):
-                keyring.keep(floor)
-                self._kept_floor = floor
         except BaseException:
             self._journal.put_back(batch)
             raise
         state.committed()
-        state.sessions.stored(floor.session)
         for span in spans:
             check_for_gap(span, state.ledgers, state.restore, state.rounds, state.plans, network_s)
             state.ledgers[span.mote].receipts.store(span.after_key, span.last_key)
-        self._active = False
         self._saved_all_s = network_s if save_all else self._saved_all_s
+        if state.clock.running and floor.is_beyond(self._kept_floor):
+            keyring.keep(floor)  # if this fails, the batch is stored, but a new session must wait
+            self._kept_floor = floor
+        state.sessions.stored(floor.session)
+        self._active = False
         return None if batch == Batch() else batch

@@ -57,7 +57,7 @@ def sensor_trouble(mote: Mote, ledger: Ledger) -> Iterator[Alert]:
         name = task.sensor
         for *_, channel in outputs_of(mote, task):
             watch = ledger.series.get(channel.sensor)
-            if watch and watch.fault == "out of range":
+            if watch and watch.is_out_of_range():
                 text = f"Sensor {name} gives values that are out of range, and they are not stored."
                 cure = "If it is saturated, move it. If it passes ±8.5 million, give its driver a larger unit."
                 yield Alert("out_of_range", mote.id, name, text, cure)
@@ -173,7 +173,7 @@ class MoteWatch:
             if not (spent and (raised or now_s < end_s - 2 * notice_s)):
                 return
             text = "Its battery will not last the lifetime at work, so it takes no more readings."
-        yield Alert("battery", mote.id, None, text, "Change or recharge it.")
+        yield Alert("battery", mote.id, None, text, "Change or recharge it, or shorten `lifetime`.")
 
 
 def _notice_s(rounds: Rounds, end_s: float) -> float:

@@ -48,6 +48,7 @@ class Daemon:
         self._links = {port: SerialLink(port, partial(self._heard, port)) for port in ports}
         self._planner: ProcessPoolExecutor | None = None
         self._update_stamp = 0
+        self._vouched = is_vouched_for()  # for the host's clock
         site = self._warned(source.load())
         with ExitStack() as stack:
             keyring = Keyring.open(state_dir, site)
@@ -69,11 +70,19 @@ class Daemon:
     def status(self) -> NetworkStatus:
         """For other threads."""
         answer: Future[NetworkStatus] = Future()
-        self._work.put(lambda: answer.set_result(self.controller.status()))
+
+        def describe() -> None:
+            try:
+                answer.set_result(self.controller.status())
+            except Exception as error:  # the asker's trouble, and no reason to stop collecting
+                answer.set_exception(error)
+
+        self._work.put(describe)
         return answer.result(10)
 
     def run(self, stop: threading.Event) -> None:
         controller, commit_s = self.controller, 0.0
+        self._look_for_update()
         threading.Thread(target=self._watch, args=(stop,), daemon=True).start()
         watching = self.field, self._state_dir, lambda: self.site, self._implausible, stop
         threading.Thread(target=watch_field, args=watching, daemon=True).start()
@@ -83,7 +92,7 @@ class Daemon:
         self._resources.callback(self._stop_planner)
         while not stop.is_set():
             # Ahead of the work, which may be a gateway's first answer.
-            controller.tell_time(steady_s(), time.time(), is_vouched_for())
+            controller.tell_time(steady_s(), time.time(), self._vouched)
             with suppress(queue.Empty):
                 self._work.get(timeout=min(max(controller.deadline_s - steady_s(), 0), 0.1))()
             if (now_s := steady_s()) >= min(commit_s, controller.deadline_s):
@@ -160,13 +169,10 @@ class Daemon:
 
     def _watch(self, stop: threading.Event) -> None:
         """Reading a site can take seconds, so it is done off the loop too."""
-        update = self._state_dir / UPDATE_FILE
         while not stop.wait(_WATCH_EVERY_S):
+            self._look_for_update()
+            self._vouched = is_vouched_for()
             try:
-                if update.exists() and (stamp := update.stat().st_mtime_ns) != self._update_stamp:
-                    self._update_stamp = stamp
-                    offered = Update.from_bytes(update.read_bytes(), str(update))
-                    self._work.put(partial(self.controller.offer_update, offered))
                 if self.source.modified():
                     site = self._warned(self.source.load())
                     self._work.put(
@@ -179,6 +185,16 @@ class Daemon:
                 log.error("keeping the site as it was: %s", error)
             except Exception:
                 log.exception("keeping the site as it was")
+
+    def _look_for_update(self) -> None:
+        path = self._state_dir / UPDATE_FILE
+        try:
+            if path.exists() and (stamp := path.stat().st_mtime_ns) != self._update_stamp:
+                self._update_stamp = stamp
+                offered = Update.from_bytes(path.read_bytes(), str(path))
+                self._work.put(partial(self.controller.offer_update, offered))
+        except (InputError, OSError) as error:
+            log.error("not sending the update: %s", error)
 
     @staticmethod
     def _warned(site: Site) -> Site:

@@ -2,10 +2,12 @@
 
 import json
 import threading
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from basestation.files.documents import parse_json, read_json
+from basestation.files.locations import noting_locations
 from basestation.files.saving import save_json
 from basestation.loading import load_site
 from basestation.site.model import Site
@@ -33,8 +35,12 @@ class SiteSource:
     def load(self) -> Site:
         with self._lock:
             self._stamps = {path: _stamp(path) for path in self._stamps}
-            site = self._load(self._changes())
-            self._stamps = {path: _stamp(path) for path in site.tables} | self._stamps
+            with noting_locations() as named:
+                try:
+                    site = self._load(self._changes())
+                finally:  # so that mending a file which was wrong from the start is seen too
+                    self._watch(named.values())
+            self._watch(site.tables)
             return site
 
     def modified(self) -> bool:
@@ -47,6 +53,9 @@ class SiteSource:
             # As it will be read back, so that nothing is saved that would stop the next start.
             self._load(parse_json(json.dumps(changes), Path(key)))
             save_json(self._changes_path, changes)
+
+    def _watch(self, paths: Iterable[Path]) -> None:
+        self._stamps = {path: _stamp(path) for path in paths} | self._stamps
 
     def _changes(self) -> dict[str, Any]:
         return dict(read_json(self._changes_path, [])) if self._changes_path.exists() else {}

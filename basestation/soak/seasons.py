@@ -44,6 +44,7 @@ class _Inventor:
         self._first_motes = draft.motes  # a scenario can name no others
         self._first_check_in_s = draft.check_in_s
         self._at_s = 0
+        self._removed: dict[str, sites.Place] = {}
         self._weights: dict[Callable[[], None], float] = {
             self._power_cut: 4,
             self._link_outage: 4,
@@ -56,6 +57,7 @@ class _Inventor:
             self._host_clock: 2,
             self._edit_motes: 3,
             self._edit_times: 2,
+            self._edit_latency: 0.7,
         }
         if len(draft.motes) <= _MOST_MOTES_UPDATED:
             self._weights |= {self._update: 0.6, self._add_sensor: 0.3}
@@ -154,9 +156,11 @@ class _Inventor:
         random, draft = self._random, self._draft
         mote, kind = random.choice(draft.motes), random.choice(("remove", "add", "label"))
         if kind == "remove" and len(draft.motes) > 2:
-            del draft.places[mote]
+            self._removed[mote] = draft.places.pop(mote)
             if mote in self._first_motes and random.random() < 0.5:
                 self._add("power_cut", mote=mote)
+        elif kind == "add" and self._removed:
+            draft.places.update([self._removed.popitem()])
         elif kind == "add":
             draft.add_mote(random, f"new{len(self.faults)}", mote)
         else:
@@ -167,9 +171,14 @@ class _Inventor:
         """To something of the same order, so that the batteries and the season still fit."""
         while True:
             period_s, check_in_s = sites.invent_times(self._random)
-            if 0.5 <= check_in_s / self._first_check_in_s <= 3:
+            if 0.5 <= check_in_s / self._first_check_in_s <= sites.LONGER_CHECK_IN:
                 break
         self._draft.period_s, self._draft.check_in_s = period_s, check_in_s
+        self._save_edit()
+
+    def _edit_latency(self) -> None:
+        if not self._draft.keys.pop("latency", None):
+            self._draft.keys["latency"] = f"{self._draft.check_in_s} s"
         self._save_edit()
 
     def _save_edit(self) -> None:

@@ -34,6 +34,9 @@ _CONDITIONS: tuple[dict[str, float], ...] = (
 )
 # Generous guesses of a relay's needs, so that every invented site can be planned.
 _SLEEP_MAH_A_DAY, _CHECK_IN_MAH = 3.0, 0.06
+# For each hour between check-ins. On less, a mote that has lost the time cannot pay to find it.
+_LEAST_MAH = 120
+LONGER_CHECK_IN = 3  # times the first: the most that an edit makes it
 
 
 @dataclass
@@ -112,11 +115,12 @@ def invent_site(random: Random, check_ins: int) -> Draft:
     lifetime_s = round(season_s * random.choice((0.7, 3, 3, 10, 30)))
     daily_mah = _SLEEP_MAH_A_DAY + _CHECK_IN_MAH * 86_400 / check_in_s
     needed_mah = daily_mah * max(lifetime_s, 3 * season_s) / 86_400
+    least_mah = round(_LEAST_MAH * max(LONGER_CHECK_IN * check_in_s / 3600, 1))
     keys: dict[str, Any] = {
         "lifetime": f"{lifetime_s} s",
         "after_lifetime": "continue",
         "board": "xiao-esp32c3",
-        "battery": f"{max(round(needed_mah * random.choice((2, 4, 20))), 120)} mAh",
+        "battery": f"{max(round(needed_mah * random.choice((2, 4, 20))), least_mah)} mAh",
         "gateways": ["g"],
     }
     if utility := random.choice(_UTILITIES):

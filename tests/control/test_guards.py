@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pytest
 
+from basestation import InputError
 from basestation.control.state.receipts import Receipts
 from basestation.keys import Floor, Keyring
 from basestation.planning.planner import plan_site
@@ -166,3 +167,15 @@ def test_network_time_never_falls_behind_the_keys_floor(
     (command,) = LineDecoder().feed(line)
     assert command[0] == host.SET_TIME and host.unpack_time(command[2:]) >= 90_100_000
     assert database == "restored" or restarted.owners.rounds.start_of(0) > 90_100
+
+
+def test_keys_that_cannot_be_written_hold_back_the_session_but_repeat_no_batch(tmp_path, station):
+    keys, events = (tmp_path / "keys.json").rename(tmp_path / "away"), []
+    for _ in range(2):
+        with pytest.raises(InputError):
+            station.store(lambda batch, _: events.extend(batch.events))
+        assert station.sealed() == []
+    assert len(events) == len(set(events)) > 0
+    keys.rename(tmp_path / "keys.json")
+    station.store()
+    assert station.nonces() == [(5000, 0)]

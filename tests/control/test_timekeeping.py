@@ -169,6 +169,8 @@ def test_the_store_moves_every_stamp_and_loses_no_row(tmp_path, correction, time
         assert [(r.time_s, r.value) for r in store.readings()] == list(
             zip(times_s, range(3), strict=True)
         )
+        summaries = store._db.execute("SELECT first_s, last_s, rounds, stale FROM summaries")
+        assert summaries.fetchall() == [(times_s[0], times_s[2], 3, 0)] * 2
         for rows in (store.energy("a"), store.utility(9), store.events(9)[::-1]):
             assert [row.time_s for row in rows] == pytest.approx(times_s, abs=0.01)
 

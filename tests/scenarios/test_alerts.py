@@ -78,7 +78,7 @@ def test_a_value_out_of_range(network, tmp_path):
     (tmp_path / "meter.py").write_text(driver.replace("8600000000", "8600"))
     rig.change_site(make_site(tmp_path, "g-a", '[[sensors]]\ndriver = "meter.py"'))
     rig.faults.update()
-    rig.run_to_round(70)
+    rig.run_to_round(90)
     assert told_once(rig, "out of range")
 
 

@@ -1,10 +1,12 @@
 """Edits to a running site."""
 
+import shutil
 from itertools import pairwise
 
 import pytest
 
 from basestation import InputError
+from basestation.store.database import FILE_NAME
 from tests.sites import CHAIN, make_site
 
 
@@ -126,9 +128,9 @@ def test_a_new_sensor_is_read_once_the_update_has_brought_its_driver(network, tm
 
 @pytest.mark.parametrize("after", ["stop", "continue"])
 def test_after_the_lifetime(network, after):
-    rig = network(CHAIN, lifetime="1 h", after_lifetime=after)
+    rig = network(CHAIN, lifetime="62 min", after_lifetime=after)
     rig.run_to_round(200.5)
-    status, last = rig.controller.status(), 59 if after == "stop" else 200
+    status, last = rig.controller.status(), 61 if after == "stop" else 200
     assert {(mote, number) for mote in "abc" for number in range(last + 1)} == rig.taken
     assert status.phase == ("finished" if after == "stop" else "running")
     assert [alert.kind for alert in status.alerts] == ["lifetime_ending"] * (after == "stop")
@@ -139,12 +141,15 @@ def test_a_site_that_cannot_be_planned_leaves_the_old_plan_running(network, tmp_
     rig.run_to_round(5)
     site = rig.site
     mocker.patch.object(rig, "_planner", side_effect=InputError("the floors cannot be met"))
-    rig.change_site(make_site(tmp_path, "g-a", lifetime="3 h"))
+    rig.change_site(make_site(tmp_path, "g-a", period="5 min"))
     rig.run_to_round(30)
     assert [alert.kind for alert in rig.controller.status().alerts] == ["no_plan"]
+    rig.faults.base_station_off(30)
+    rig.run_to_round(42.5)
+    assert (rig.controller.status().period_s, len(rig.events("alert"))) == (60, 1)
     mocker.stopall()
     rig.change_site(site)
-    rig.run_to_round(50)
+    rig.run_to_round(60)
     assert not rig.controller.status().alerts and not rig.finish()
 
 
@@ -164,3 +169,36 @@ def test_a_fault_in_one_part_is_told_once_and_stops_no_collection(network, mocke
     rig.run_to_round(60.5)
     assert len(rig.events("error")) == 1 and rig.taken == rig.stored()
     assert rig.status_of("a").backlog <= 11
+
+
+def test_a_lifetime_that_no_battery_can_reach_is_refused(network, tmp_path):
+    rig = network("g-a", lifetime="3 days")
+    rig.run_to_round(15)
+    rig.change_site(make_site(tmp_path, "g-a", lifetime="300 days"))
+    rig.run_to_round(40.5)
+    assert "no_plan" in [alert.kind for alert in rig.controller.status().alerts]
+    assert ("a", 40) in rig.stored()
+
+
+def test_motes_stop_if_the_lifetime_is_cut_to_before_now(network, tmp_path):
+    rig = network("g-a")
+    rig.run_to_round(33)
+    rig.change_site(make_site(tmp_path, "g-a", lifetime="20 min"))
+    rig.run_to_round(70)
+    assert max(rig.taken) == ("a", 39)
+
+
+def test_a_restore_brings_back_motes_that_have_a_later_schedule(network, tmp_path):
+    rig, backup = network("g-a", lifetime="9 h"), tmp_path / "backup"
+    site = rig.site
+    rig.run_to_round(15)
+    backup.mkdir()
+    rig.store.backup(backup / FILE_NAME)
+    shutil.copy(rig.folder / "keys.json", backup)
+    rig.change_site(make_site(tmp_path, "g-a", lifetime="9 h", period="5 min"))
+    rig.run(3600)
+    rig.invariants.forget_readings()
+    rig.site = site
+    rig.move_state(backup)
+    rig.run(3600)
+    assert rig.status_of("a").schedule == "applied" and steps_s(rig, "a")[-10:] == [60] * 10

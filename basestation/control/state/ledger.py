@@ -88,6 +88,11 @@ class Orders:
             known = max(self.schedule_version, reported_version)
             self.schedule, self.schedule_version = schedule.hex(), max(known + 1, int(now_s))
 
+    def overtake(self, reported_version: int) -> None:
+        """After a restore, a mote may have a later schedule than ours, and refuses earlier ones."""
+        if self.schedule and reported_version > self.schedule_version:
+            self.schedule_version = reported_version + 1
+
     def rest(self, from_round: int | None) -> None:
         self.rest_from = from_round
 

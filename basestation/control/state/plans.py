@@ -47,5 +47,9 @@ class Plans(Owner):
         self._keep([replace(plan, end_round=min(plan.end_round, number)) for plan in begun])
         self.made_for = ""
 
+    def go_back_to(self, plans: tuple[Plan, ...], made_for: str) -> None:
+        self._keep(list(plans))
+        self.made_for = made_for
+
     def _keep(self, plans: list[Plan]) -> None:
         self.kept, self.texts = tuple(plans), [plan.to_json() for plan in plans]

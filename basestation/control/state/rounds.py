@@ -86,6 +86,9 @@ class Rounds(Owner):
         self.epochs.append(Epoch(first, start_s, site.period_s, site.check_in_s))
         return lost_from
 
+    def go_back_to(self, epochs: list[Epoch]) -> None:
+        self.epochs = epochs
+
     def take_unbooked(self, network_s: float, end: float) -> list[int]:
         """The rounds before `end` that have begun since the last call; after a long gap, some."""
         stop = int(min(self.number_at(network_s) + 1, end, self.booked + _MOST_AT_ONCE))

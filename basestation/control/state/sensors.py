@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 _FAULTS_IN_A_ROW = 3
 _FAILING_FOR_S = 3600  # on a slow site, two faults this far apart are enough
+_IN_RANGE_READINGS = 12
 _STUCK_READINGS = 12
 _KNOWN_AFTER_CHANGES = 50
 _STUCK_UNKNOWN_S = 86_400
@@ -24,6 +25,7 @@ class SeriesWatch:
     changes: int = 0
     longest_s: int = 0  # of the earlier runs of equal values that were not taken for stuck
     restless: bool = False
+    in_range_due: int = 0  # readings that must yet be in range, after one that was not
 
     def note(self, second: int, value: float | None, unit: str, fault: str | None) -> None:
         """One that arrives late, or again, says nothing of the sensor now."""
@@ -34,7 +36,12 @@ class SeriesWatch:
                 self.longest_s = max(self.longest_s, self.last_s - self.since_s)
             self.since_s, self.count, self.changes = second, 0, self.changes + 1
         self.last_s, self.value, self.fault, self.count = second, value, fault, self.count + 1
+        out_of_range = fault == "out of range"
+        self.in_range_due = _IN_RANGE_READINGS if out_of_range else max(self.in_range_due - 1, 0)
         self.restless = unit in _RESTLESS_UNITS and (value, unit) != _SATURATED
+
+    def is_out_of_range(self) -> bool:
+        return self.in_range_due > 0
 
     def is_failing(self) -> bool:
         lasting = self.count >= _FAULTS_IN_A_ROW or self.last_s - self.since_s >= _FAILING_FOR_S

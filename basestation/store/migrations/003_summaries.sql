@@ -16,13 +16,12 @@ CREATE TABLE summaries (
     PRIMARY KEY (span_s, number, sensor, mote)
 ) WITHOUT ROWID;
 
--- Inserting into this view merges rows into the summaries. Faults have no value, and a time is
--- negative only while it is being corrected.
+-- Inserting into this view merges rows into the summaries. Faults have no value.
 CREATE VIEW to_summarise AS
 SELECT span_s, sensor, mote, first_s, last_s, rounds, low, low_s, high, high_s FROM summaries WHERE false;
 
 CREATE TRIGGER summarise INSTEAD OF INSERT ON to_summarise
-WHEN new.low IS NOT NULL AND new.first_s >= 0 BEGIN
+WHEN new.low IS NOT NULL BEGIN
     INSERT INTO summaries VALUES (
         new.span_s, CAST(new.first_s / new.span_s AS INTEGER), new.sensor, new.mote,
         new.first_s, new.last_s, new.rounds, new.low, new.low_s, new.high, new.high_s, false
@@ -59,7 +58,9 @@ CREATE TRIGGER summarise_deleted_reading AFTER DELETE ON readings BEGIN
     );
 END;
 
-CREATE TRIGGER summarise_changed_reading AFTER UPDATE OF time_s, mote, sensor, value ON readings BEGIN
+-- A time is negative only during a correction, which makes its summaries anew.
+CREATE TRIGGER summarise_changed_reading AFTER UPDATE OF time_s, mote, sensor, value ON readings
+WHEN old.time_s >= 0 AND new.time_s >= 0 BEGIN
     UPDATE summaries SET stale = true
     WHERE sensor = old.sensor AND mote = old.mote AND (
         span_s = 3600 AND number = CAST(old.time_s / 3600 AS INTEGER)
