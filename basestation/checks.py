@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from basestation import wording
 from basestation.errors import InputError
 
 REQUIRED: Any = object()
@@ -32,7 +33,8 @@ def number(value: Any, where: str, least: float = 0.0, most: float = math.inf) -
     if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e300:
         raise InputError(f"{where}: {value!r:.40} is not a finite number")
     if not least <= value <= most:
-        allowed = f"at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
+        low, high = wording.number(least, 6), wording.number(most, 6)
+        allowed = f"at least {low}" if most == math.inf else f"from {low} to {high}"
         raise InputError(f"{where}: {value!r} must be {allowed}")
     return float(value)
 

@@ -98,7 +98,8 @@ def open_site(
     """Load a site and show its warnings."""
     from basestation.loading import load_site
 
-    site = load_site(path, lifetime=lifetime, battery=battery, period=period, latency=latency)
+    with progress_bar("Reading the site", None):
+        site = load_site(path, lifetime=lifetime, battery=battery, period=period, latency=latency)
     for message in site.warnings:
         warn(message)
     return site
@@ -149,11 +150,14 @@ def print_table(headings: list[str], rows: Iterable[list[str]]) -> None:
 @contextmanager
 def progress_bar(label: str, total: int | None) -> Iterator[Callable[[int], None]]:
     """On standard error, and only on a terminal. Gives a function that sets how much is done."""
+    if not sys.stderr.isatty():
+        yield lambda done: None
+        return
     from rich.console import Console
-    from rich.progress import Progress
+    from rich.progress import Progress, TimeElapsedColumn
 
-    errors = Console(stderr=True)
-    with Progress(console=errors, transient=True, disable=not errors.is_terminal) as progress:
+    columns = (*Progress.get_default_columns(), TimeElapsedColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True) as progress:
         task = progress.add_task(label, total=total)
         yield lambda done: progress.update(task, completed=done)
 

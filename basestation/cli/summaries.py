@@ -63,33 +63,40 @@ def print_outlook(site: Site, outlook: Outlook) -> None:
         console().print("\n  ".join(["To read every mote in every round:", *lines]))
 
 
-def print_outcome(summary: dict[str, Any]) -> None:
+def print_outcome(site: Site, summary: dict[str, Any]) -> None:
     say, utility, readings = console().print, summary["utility"], summary["readings"]
+    say(f"\nEmulated for {duration(summary['rounds'] * site.period_s)}:")
     if "accuracy" in summary:
         say(sentences.true_error(summary["accuracy"]))
     say(
-        f"Arrived (emulated): a utility of {number(utility['delivered'])}, against "
-        f"{number(utility['planned'])} at first planned. "
-        f"Plans used, as batteries became better known: {summary['plans']}."
+        f"Readings: {readings['scheduled']:,} scheduled, {readings['taken']:,} taken, "
+        f"{readings['stored']:,} stored."
     )
-    say(
-        f"Readings: {readings['scheduled']} scheduled, {readings['taken']} taken, {readings['stored']} stored."
-    )
-    dead = [mote["id"] for mote in summary["motes"] if mote["died_round"] is not None]
-    say(
-        f"Cost (emulated): {'these went flat: ' + ', '.join(dead) if dead else 'every mote lasted'}."
-    )
+    if site.utility_given and not site.accuracy:
+        say(
+            f"Their utility is {number(utility['delivered'])}, against "
+            f"{number(utility['planned'])} in the first plan."
+        )
+    if summary["plans"] > 1:
+        say(
+            f"It took {count(summary['plans'], 'plan')}, as batteries and links became better known."
+        )
+    flat = [mote["id"] for mote in summary["motes"] if mote["died_round"] is not None]
+    say(f"Went flat: {listed(flat)}." if flat else "Every battery lasted.")
     print_table(
-        ["mote", "battery J", "truly used J", "metered J", "radio on", "flat at round"],
-        (
-            [
-                mote["id"],
-                f"{mote['battery_j']:,.1f}" if mote["battery_j"] else "mains",
-                f"{mote['used_j']:,.1f}",
-                f"{mote['metered_j']:,.1f}",
-                f"{mote['radio_duty']:.2%}",
-                "" if mote["died_round"] is None else str(mote["died_round"]),
-            ]
-            for mote in summary["motes"][:_MOTES_SHOWN]
-        ),
+        ["mote", "battery used", "by its own meter", "radio on", "flat after"],
+        (_outcome_row(mote, site.period_s) for mote in summary["motes"][:_MOTES_SHOWN]),
     )
+    if len(summary["motes"]) > _MOTES_SHOWN:
+        say(f"These are the first {_MOTES_SHOWN}; --json lists every mote.")
+
+
+def _outcome_row(mote: dict[str, Any], period_s: int) -> list[str]:
+    battery_j, flat_round = mote["battery_j"], mote["died_round"]
+    return [
+        mote["id"],
+        percent(mote["used_j"] / battery_j) if battery_j else "mains",
+        percent(mote["metered_j"] / battery_j) if battery_j else "",
+        percent(mote["radio_duty"]),
+        "" if flat_round is None else duration(max(flat_round, 0) * period_s),
+    ]

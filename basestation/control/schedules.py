@@ -7,7 +7,7 @@ from basestation.control.state.channels import Channels
 from basestation.control.state.ledger import Ledger
 from basestation.control.state.rounds import Rounds
 from basestation.planning.model import Plan
-from basestation.planning.slots import check_in_places, duties
+from basestation.planning.slots import check_in_places, mote_blocks
 from basestation.site.model import Site
 from protocol.schedule import NO_PARENT, Schedule, pack_duties
 from protocol.tasks import pack_tasks
@@ -42,16 +42,16 @@ class ScheduleWriter:
         until_s = min(epoch.start_of(plan.end_round), _LATEST_S)
         revoked = sorted(addresses[m] for m in site.revoked if m in addresses)[:_MOST_REVOKED]
         schedule = partial(Schedule, epoch.period_s, origin_s, from_s, until_s, plan.cycle_rounds)
-        all_duties = duties(site, plan, addresses, unbatched)
+        blocks = mote_blocks(site, plan, addresses, unbatched)
         places = check_in_places(site, plan.check_in_parents)
         for mote in site.field_motes:
-            parent, its_duties = plan.check_in_parents.get(mote.id), all_duties.get(mote.id, [])
+            parent, its_blocks = plan.check_in_parents.get(mote.id), blocks.get(mote.id, [])
             advised = addresses[parent] if parent else NO_PARENT
-            parents = {advised, *(duty.parent for duty in its_duties)}
+            parents = {advised, *(block.parent for block in its_blocks)}
             its = schedule(
                 advised,
                 places.get(mote.id, 0),
-                pack_duties(its_duties),
+                pack_duties(its_blocks),
                 {address: by_address[address] for address in parents if address in by_address},
                 revoked,
                 self._channels.encode_tasks(mote),

@@ -17,7 +17,7 @@ Recording = Sequence[Track]
 _BLOCKS = 128
 _BLOCK_MOTES = 8
 _BLOCK_READINGS = 8  # of each mote
-_STRETCHES = 8  # of time, which belong to the two folds in turn
+_BLOCKS_OF_TIME = 8  # which belong to the two folds in turn
 _DISTANCES = (1.5, 5.0)  # over which motes may be alike, in typical distances to a neighbour
 _GOLDEN = 0.618034  # steps of this share of a range spread evenly over it
 
@@ -87,7 +87,7 @@ def _span(recording: Recording) -> tuple[float, float]:
 
 
 def _fold(times_s: Floats, span: tuple[float, float]) -> Floats:
-    return (times_s - span[0]) * _STRETCHES // max(span[1] - span[0], 1) % 2
+    return (times_s - span[0]) * _BLOCKS_OF_TIME // max(span[1] - span[0], 1) % 2
 
 
 def _changes_by_fold(recording: Recording) -> list[Floats]:

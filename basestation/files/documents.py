@@ -7,6 +7,8 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
+import tomli_w
+
 from basestation.errors import InputError
 from basestation.files.text import decode, read_bytes
 
@@ -65,3 +67,7 @@ def _check_depth(document: Any, path: Path) -> None:
         if not level:
             return
     raise InputError(f"{path} {_TOO_DEEP}")
+
+
+def toml_text(comment: str, document: dict[str, Any]) -> str:
+    return "".join(f"# {line}\n" for line in comment.splitlines()) + tomli_w.dumps(document)

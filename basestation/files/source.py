@@ -180,6 +180,7 @@ def tables_at(path: Path) -> list[Path]:
 
 
 def _toml(value: Any) -> str:
+    """On one line, which tomli-w cannot do for a table."""
     if isinstance(value, dict):
         keys = (key if re.fullmatch(r"[\w-]+", key, re.ASCII) else _toml(key) for key in value)
         pairs = (f"{key} = {_toml(item)}" for key, item in zip(keys, value.values(), strict=True))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import serial
 
+from basestation import wording
 from basestation.flashing.timings import OPERATIONS, timings_of
 from protocol.tasks import fits
 
@@ -70,7 +71,7 @@ def _sensor(name: str, values: str | list[int]) -> Finding:
         return Finding(False, f"Sensor {name!r} fails ({values}): {cure}.")
     if not isinstance(values, list) or not all(isinstance(value, int) for value in values):
         return Finding(False, f"Sensor {name!r} gives {values}: its driver must give integers.")
-    text = f"Sensor {name!r} reads {', '.join(f'{value / 1000:g}' for value in values)}"
+    text = f"Sensor {name!r} reads {wording.listed(wording.number(value / 1000, 6) for value in values)}"
     if not all(map(fits, values)):
         return Finding(False, f"{text}, which is out of range: have its driver use a larger unit.")
     return Finding(True, f"{text}.")

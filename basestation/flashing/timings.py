@@ -1,6 +1,5 @@
 """How long a board's self-test took, beside what the emulator charges a 160 MHz C3 for it."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any
 
 from basestation.checks import Section
 from basestation.errors import InputError
-from basestation.files.documents import read_toml
+from basestation.files.documents import read_toml, toml_text
 from basestation.planning import constants
 from basestation.site.profiles import CODE_TIMES
 
@@ -33,10 +32,9 @@ class Timings:
         return round(geometric_mean(ratios), 2)
 
     def to_toml(self) -> str:
-        lines = ["# From `motewise doctor`, for `motewise calibrate --timings`.", "format = 1"]
-        for table, times in (("board_ms", self.board_ms), ("reference_ms", self.reference_ms)):
-            lines += ["", f"[{table}]", *(f"{key} = {json.dumps(ms)}" for key, ms in times.items())]
-        return "\n".join(lines) + "\n"
+        tables = {"board_ms": dict(self.board_ms), "reference_ms": dict(self.reference_ms)}
+        note = "From `motewise doctor`, for `motewise calibrate --timings`."
+        return toml_text(note, {"format": 1, **tables})
 
 
 def timings_of(self_test: Mapping[str, Any]) -> Timings | None:

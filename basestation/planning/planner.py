@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from basestation import wording
 from basestation.checks import some
 from basestation.errors import InputError
 from basestation.planning import layout, rivals, rotation
@@ -142,7 +143,7 @@ class _Draft:
         network, floor = self.costs.network, self.site.floors.utility
         if floor > (ceiling := network.ceiling):
             return self._unmet(
-                f"all motes together are worth only {ceiling:.4g} a round; lower the floor"
+                f"all motes together are worth only {wording.number(ceiling, 4)} a round; lower the floor"
             )
         if self.site.floors == Floors():  # a floor may need a mote that buys no utility
             self._reroute_check_ins()
@@ -172,7 +173,7 @@ class _Draft:
                     0.85 / (fixed + (1 - fixed) / max(share, 1e-9)), "period", 0.85 * share
                 )
                 return self._unmet(
-                    f"a utility of {floor:g} in every round cannot be kept; {advice}"
+                    f"a utility of {wording.number(floor, 6)} in every round cannot be kept; {advice}"
                 )
         self._read_evenly(cycle, filling or [], budget_j)
         return self.finish(cycle.origin, cycle.length)

@@ -17,7 +17,9 @@ from basestation.planning.patterns import MAX_STRIDE, Mask, fewest_runs
 from basestation.selection.program import Vector
 from protocol.timing import CHECK_IN_AHEAD_S, MAX_DUTIES
 
-_MOST_LEVELS = 48  # of evenly spread patterns; each level can take one more duty
+_MOST_LEVELS = (
+    48  # of evenly spread patterns; each level can take one more block of a mote's schedule
+)
 _BURST_EVERY_S = 3600
 _MOST_KEPT_BACK = 0.3  # of what a relay has to spare
 

@@ -1,4 +1,4 @@
-"""Time slots within a round, and each mote's duties under a plan."""
+"""Time slots within a round, and each mote's blocks under a plan (in the protocol, `Duty`)."""
 
 import math
 from collections import defaultdict
@@ -79,12 +79,12 @@ def round_slots(site: Site, round_: Round, batch: int = 1) -> dict[str, Slot]:
     }
 
 
-def duties(
+def mote_blocks(
     site: Site, plan: Plan, addresses: Mapping[str, int], unbatched: Container[str] = ()
 ) -> dict[str, list[Duty]]:
     """The firmware of those in `unbatched` would send in every round, so they sample less."""
     if plan.sends is not None:
-        return _duties_apart(site, plan, addresses)
+        return _blocks_apart(site, plan, addresses)
     if plan.sending.by_check_in:
         return {
             mote: [Duty(*run, 1, NO_PARENT, 0, 0, 0, 0) for run in fewest_runs(samples)]
@@ -119,8 +119,8 @@ def send_slots(site: Site, plan: Plan) -> dict[str, Slot]:
     )
 
 
-def _duties_apart(site: Site, plan: Plan, addresses: Mapping[str, int]) -> dict[str, list[Duty]]:
-    """A duty for each run of sends, and others that only sample in the rounds between."""
+def _blocks_apart(site: Site, plan: Plan, addresses: Mapping[str, int]) -> dict[str, list[Duty]]:
+    """A block for each run of sends, and others that only sample in the rounds between."""
     samples, slots = plan.samples(), send_slots(site, plan)
     by_mote: dict[str, list[Duty]] = defaultdict(list)
     for mote, (parent, _, runs) in (plan.sends or {}).items():
@@ -128,7 +128,7 @@ def _duties_apart(site: Site, plan: Plan, addresses: Mapping[str, int]) -> dict[
         sending = mask_of(plan.cycle_rounds, list(runs))
         if sense:
             samples[mote] &= ~sending
-            # A mote sends little more than `sense` rounds' records, and only a duty of one turn
+            # A mote sends little more than `sense` rounds' records, and only a block of one turn
             # can raise that without skipping sends.
             long = plan.sending.packets(cost) > 1 + EACH_ROUND.packets(cost)
             if long and sending.sum() <= timing.MAX_DUTIES // 2:

@@ -7,6 +7,7 @@ from typing import Any
 from basestation.planning.model import Plan
 from basestation.planning.outlook import Change, Outlook
 from basestation.planning.reading_rates import MoteRate
+from basestation.selection.problem import TOLERANCE
 from basestation.site.model import Accuracy, Site
 from basestation.wording import count, duration, every, number, percent, quantity
 
@@ -38,12 +39,18 @@ def worth(site: Site, plan: Plan, run_bound: float | None) -> list[str]:
             else ""
         )
         lines.append(f"Their utility is {number(plan.value)}{most}.")
+    if run_bound and plan.value >= run_bound * (1 - TOLERANCE):
+        return [*lines, "No plan could do better."]
+
+    def amount(bound: float) -> str:
+        return number(bound) if site.utility_given else count(round(bound), "reading")
+
     if plan.bound:
         lines.append(
-            f"With these costs and safety margins, no plan can exceed {number(plan.bound)}."
+            f"With these costs and safety margins, no plan can exceed {amount(plan.bound)}."
         )
     if run_bound:
-        lines.append(f"Later plans spend the margins, but no run can exceed {number(run_bound)}.")
+        lines.append(f"Later plans spend the margins, but no run can exceed {amount(run_bound)}.")
     return lines
 
 

@@ -95,8 +95,8 @@ class _Part:
 
     def underpaying(self, path_prices: Vector) -> list[int]:
         """The senders for which the whole network has a cheaper path than the part."""
-        dearer = self._paid > path_prices * (1 + _GAP / 10)
-        return [node for node in np.flatnonzero(dearer).tolist() if node in self._sources]
+        costlier = self._paid > path_prices * (1 + _GAP / 10)
+        return [node for node in np.flatnonzero(costlier).tolist() if node in self._sources]
 
     def add_paths(self, sources: list[int], first_links: Numbers) -> bool:
         graph, on_a_path = self._graph, set[int]()

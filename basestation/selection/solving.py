@@ -6,6 +6,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from basestation import wording
 from basestation.checks import nearest, number
 from basestation.errors import InputError
 from basestation.selection import facilities, paper
@@ -155,7 +156,7 @@ def _cut_short_note(value: float, bound: float | None) -> str:
     if bound is None:
         return "the time limit cut the search short, before any bound was proven"
     gap = 100 * (1 - value / bound)
-    return f"the time limit cut the search short; the answer is {gap:.3g} % below the proven bound"
+    return f"the time limit cut the search short; the answer is {wording.number(gap)} % below the proven bound"
 
 
 def _exact_flows(graph: Graph, answer: Answer) -> dict[tuple[str, str], float]:

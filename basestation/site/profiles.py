@@ -1,6 +1,5 @@
 """Board and battery profiles: those in `hardware/`, or the user's own."""
 
-import json
 import math
 import re
 from dataclasses import asdict, fields, replace
@@ -11,7 +10,7 @@ from pathlib import Path
 from basestation.checks import Section, nearest, number
 from basestation.errors import InputError
 from basestation.files import quantities
-from basestation.files.documents import read_toml
+from basestation.files.documents import read_toml, toml_text
 from basestation.files.locations import locate
 from basestation.site.model import VOLTAGE_ERROR_V, Battery, Board, Curve
 
@@ -72,7 +71,7 @@ def load_battery(name: object, folder: Path, where: str, warnings: list[str]) ->
 
 
 def read_curve(section: Section) -> Curve:
-    """The discharge curve under the key `curve`. It may have level stretches."""
+    """The discharge curve under the key `curve`. It may have level parts."""
     points, where = section.items("curve"), section.at("curve")
     if not all(isinstance(point, list) and len(point) == 2 for point in points):
         raise InputError(f"{where}: give [share of charge, volts] pairs")
@@ -84,10 +83,7 @@ def read_curve(section: Section) -> Curve:
 
 
 def board_text(board: Board, note: str) -> str:
-    values = asdict(board)
-    pins = values.pop("pins")
-    lines = [f"# {note}", "format = 1", *(f"{key} = {json.dumps(v)}" for key, v in values.items())]
-    return "\n".join([*lines, "", "[pins]", *(f"{key} = {pin}" for key, pin in pins.items()), ""])
+    return toml_text(note, {"format": 1, **asdict(board)})
 
 
 def _profile(

@@ -1,5 +1,6 @@
 """Runs the API in a thread beside the daemon's loop."""
 
+import asyncio
 import logging
 import os
 import secrets
@@ -42,6 +43,7 @@ def serving(daemon: Daemon, state_dir: Path, address: str) -> Iterator[None]:
         log_level="warning",
         timeout_graceful_shutdown=2,
     )
+    logging.getLogger("uvicorn.error").addFilter(_is_not_cancellation)
     server = uvicorn.Server(config)
     thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
     thread.start()
@@ -54,6 +56,11 @@ def serving(daemon: Daemon, state_dir: Path, address: str) -> Iterator[None]:
         server.should_exit = True
         thread.join(5)
         listener.close()
+
+
+def _is_not_cancellation(record: logging.LogRecord) -> bool:
+    """On stopping, uvicorn says that it cancels slow requests, and then logs each as a crash."""
+    return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
 
 
 def _token(path: Path) -> str:

@@ -22,7 +22,7 @@ MOTES, ROUNDS = 50, 200_000
 
 
 def intake(site, state):
-    """One reading a packet, which is the dearest, and a durable commit for each thousand."""
+    """One reading a packet, which is the costliest, and a durable commit for each thousand."""
     with Rig(site, state) as rig:
         rig.run_to_round(0.5)
         controller, keyring, lines = rig.controller, rig.keyring, []

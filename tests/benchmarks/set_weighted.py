@@ -15,11 +15,12 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
+from basestation import wording
 from tests.benchmarks.processes import cap_cpu, in_process, run_solve
 from tests.selection.families import FAMILIES, Network
 from tests.selection.feasibility import infeasibility
 
-AMPLE_S = 3600  # the time limit; it counts wall time, which a loaded machine stretches
+AMPLE_S = 3600  # the time limit; it counts wall time, which a loaded machine lengthens
 CAP_OVER_COMMAND = 4.5  # scipy always gets at least so many times what the command took
 
 
@@ -33,6 +34,11 @@ def time_solve(path):
     problem, began = load_problem(path), time.process_time()
     solve(problem, time_limit_s=AMPLE_S)
     return time.process_time() - began
+
+
+def per_billion(share):
+    parts = float(f"{1e9 * abs(share):.1g}")
+    return "under 0.1" if parts < 0.1 else wording.number(parts)
 
 
 def check_answer(problem, answer):
@@ -100,7 +106,12 @@ def measure(name, size, options, folder):
         ),
         f"{piqp_s:.1f}{'' if piqp_value else ', failed'}" if piqp_s else f"over {cap_s // 3}",
         *(f"{over}{their_s / ours_s:.1f}" for ours_s in (solve_s, usage.cpu_s)),
-        *(f"{abs(gap):.0e}", f"{rivals[0]:.0e}" if rivals else "", f"{flows:,}", usage.megabytes),
+        *(
+            per_billion(gap),
+            per_billion(rivals[0]) if rivals else "",
+            f"{flows:,}",
+            usage.megabytes,
+        ),
     ]
 
 

@@ -8,7 +8,7 @@ from basestation.planning.accuracy.knowledge import longest_gap
 from basestation.planning.batteries import first_budget_j
 from basestation.planning.model import Plan, Request
 from basestation.planning.planner import make_plan
-from basestation.planning.slots import duties
+from basestation.planning.slots import mote_blocks
 from basestation.simulation.run import simulate
 from basestation.store import Store
 from protocol.schedule import NO_PARENT
@@ -31,8 +31,8 @@ def accuracy_site(folder, edges=TREE, more="", history=True, **keys):
     return make_site(folder, edges, utility=utility, readings="now.csv", **usual | keys)
 
 
-def rounds_of(duty):
-    return range(duty.offset, duty.offset + duty.turns * duty.stride, duty.stride)
+def rounds_of(block):
+    return range(block.offset, block.offset + block.turns * block.stride, block.stride)
 
 
 @pytest.mark.parametrize("latency", ["none", "15 min", "1 h"])
@@ -41,11 +41,13 @@ def test_duties_keep_to_the_samples_the_latency_and_the_batteries(tmp_path, late
     plan = plan_site(site)
     assert Plan.from_json(plan.to_json()) == plan
     addresses = {mote: number for number, mote in enumerate(site.motes)}
-    its, sends = duties(site, plan, addresses), {}
+    its, sends = mote_blocks(site, plan, addresses), {}
     for mote in MOTES:
-        samples = sorted(n for duty in its[mote] if duty.sense for n in rounds_of(duty))
+        samples = sorted(n for block in its[mote] if block.sense for n in rounds_of(block))
         assert set(samples) == set(np.flatnonzero(plan.samples()[mote]))
-        sends[mote] = {n for duty in its[mote] if duty.parent != NO_PARENT for n in rounds_of(duty)}
+        sends[mote] = {
+            n for block in its[mote] if block.parent != NO_PARENT for n in rounds_of(block)
+        }
         leaving = [*sends[mote], 60 + min(sends[mote], default=0), 59.75]
         waits = [min(at for at in leaving if at >= n) - n for n in samples]
         assert 60 * max(waits) <= site.latency_s

@@ -13,7 +13,7 @@ from basestation.planning.model import Plan, Request
 from basestation.planning.outlook import full_life, outlook, with_times
 from basestation.planning.planner import make_plan
 from basestation.planning.reading_rates import mote_rates, sensor_rates
-from basestation.planning.slots import duties
+from basestation.planning.slots import mote_blocks
 from protocol import limits
 from protocol.schedule import NO_PARENT, Schedule, pack_duties
 from protocol.timing import MAX_DUTIES
@@ -30,7 +30,7 @@ def site_of(folder, edges=LADDER, utility=None, **keys):
 def followed(site, plan, unbatched=()):
     """By mote, as its firmware would work them out: the rounds that it samples, and sends in."""
     addresses, found = {mote: number for number, mote in enumerate(site.motes)}, {}
-    for mote, its in duties(site, plan, addresses, unbatched).items():
+    for mote, its in mote_blocks(site, plan, addresses, unbatched).items():
         assert len(its) <= MAX_DUTIES
         times = (1, plan.origin_round, plan.first_round, site.rounds, plan.cycle_rounds)
         schedule = Schedule.from_bytes(
@@ -38,9 +38,9 @@ def followed(site, plan, unbatched=()):
         )
         samples, sends, number = [], [], -1
         while coming := schedule.next_duty(number):
-            number, duty = coming
-            samples += [number] * bool(duty.sense)
-            sends += [number] * (duty.parent != NO_PARENT)
+            number, block = coming
+            samples += [number] * bool(block.sense)
+            sends += [number] * (block.parent != NO_PARENT)
         found[mote] = samples, sends
     return found
 
@@ -162,7 +162,8 @@ def test_a_relay_with_260_children_is_kept_within_the_firmwares_limits(tmp_path,
     site = site_of(tmp_path, edges, lifetime="10 min", battery="100 mAh")
     plan = plan_site(site, policy)
     assert (
-        max(duty.children for duty in duties(site, plan, dict.fromkeys(site.motes, 1))["r"]) == 48
+        max(block.children for block in mote_blocks(site, plan, dict.fromkeys(site.motes, 1))["r"])
+        == 48
     )
     assert f"can keep track of {limits.MAX_DESCENDANTS}" in plan.warnings[0]
     assert followed(site, plan)

@@ -47,7 +47,7 @@ def test_a_low_battery_rests_until_recharged(network):
 
 
 def overdrawn(network, mocker, edges, battery):
-    """Mote a draws half as much again as was planned, and only the brake can save it."""
+    """Mote a draws half as much again as was planned, and only the low-battery cut-off can save it."""
     mocker.patch("basestation.control.replanning.Replanner._cause", return_value=None)
     return network(
         edges,

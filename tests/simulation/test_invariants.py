@@ -107,8 +107,8 @@ def test_the_eavesdropper_reads_the_protocols_published_vectors(pytestconfig):
     block = (pytestconfig.rootpath / "docs/protocol.md").read_text().split("```vectors\n")[1]
     vectors = dict(line.split() for line in block.split("```")[0].splitlines())
     (report,) = wire.packets_in_frame(bytes.fromhex(vectors["upload"]))
-    (mail,) = wire.packets_in_frame(bytes.fromhex(vectors["reply"]))
+    (downlink,) = wire.packets_in_frame(bytes.fromhex(vectors["reply"]))
     key = bytes(range(16))
     assert list(wire.sample_records(report.open(key))) == [((3600, 0), [21_500])]
-    assert wire.acknowledged_key(mail.open(key, report.session)) == (3600, 0)
-    assert mail.open(key, report.session + 1) is None
+    assert wire.acknowledged_key(downlink.open(key, report.session)) == (3600, 0)
+    assert downlink.open(key, report.session + 1) is None

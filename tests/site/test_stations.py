@@ -255,7 +255,7 @@ def test_check_shows_what_was_understood(tmp_path, motewise):
     assert status == 0
     for shown in (
         *("sensor_id: id", "x (ft): x in ft", "ignored: owner", "30.48 m in x, 15.24 m in y"),
-        *("a (°F): mote a in °F", "ignored: notes", "span is 2 h, with a usual step of 60 min"),
+        *("a (°F): mote a in °F", "ignored: notes", "span is 2 hours, with a usual step of 1 hour"),
     ):
         assert shown in out
     document = json.loads(motewise("check", site, "--json")[1])

@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, replace
 
+from basestation.files.documents import toml_text
 from basestation.planning import constants
 from tools.refit import fitting, measuring
 from tools.refit.fitting import Sample
@@ -91,11 +92,12 @@ def _summary(sample: Sample) -> str:
 
 
 def _toml(found: constants.Constants) -> str:
-    lines = ["# Written by `make refit`, from emulated networks. constants.py explains each."]
-    for name, table in asdict(found).items():
-        lines += ["", f"[{name}]"]
-        lines += [f"{key} = {round(value, 6):.3g}" for key, value in table.items()]
-    return "\n".join(lines) + "\n"
+    tables = {
+        name: {key: float(f"{round(value, 6):.3g}") for key, value in table.items()}
+        for name, table in asdict(found).items()
+    }
+    note = "Written by `make refit`, from emulated networks. constants.py explains each."
+    return toml_text(note, tables)
 
 
 if __name__ == "__main__":

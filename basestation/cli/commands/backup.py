@@ -19,5 +19,7 @@ def command(
     """Copy all that a new host needs, even while the daemon runs: the state and the site's files."""
     from basestation.backup.making import make_backup
 
-    for message in make_backup(state, out, site_path):
+    with options.progress_bar("Backing up", None):
+        warnings = make_backup(state, out, site_path)
+    for message in warnings:
         options.warn(message)

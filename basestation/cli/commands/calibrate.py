@@ -4,12 +4,13 @@ from typing import Annotated
 
 import typer
 
+from basestation import wording
 from basestation.cli import options
 from basestation.errors import InputError
 
 _CURRENTS_NOTE = (
     "Measured: cpu_ma, listen_ma and boot_ms. Scaled with those: send_ma and boot_mc.\n"
-    "# A mote cannot measure itself asleep, so those currents are unchanged."
+    "A mote cannot measure itself asleep, so those currents are unchanged."
 )
 
 
@@ -43,7 +44,7 @@ def command(
     if timings:
         measured = replace(measured, code_time=read_timings(timings).code_time)
         notes.append("Timed on the board: code_time.")
-        results.append(f"code_time = {measured.code_time:g}")
+        results.append(f"code_time = {wording.number(measured.code_time)}")
     if state:
         try:
             measured = calibrated(
@@ -56,7 +57,7 @@ def command(
         else:
             notes.append(_CURRENTS_NOTE)
             results.append(
-                f"{measured.cpu_ma:g} mA running and {measured.listen_ma:g} mA listening"
+                f"{wording.number(measured.cpu_ma)} mA running and {wording.number(measured.listen_ma)} mA listening"
             )
     options.write_file(out, board_text(measured, " ".join(notes)).encode())
     print(f"wrote {out}: {', '.join(results)}")

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from basestation.checks import some
 from basestation.cli import options
+from basestation.wording import count, duration, every, number, quantity
 
 if TYPE_CHECKING:
     from basestation.files.source import SourceSummary
@@ -50,20 +51,21 @@ def command(
         )
         return
     say = options.console().print
-    say(f"{site.name}: {len(site.motes)} motes, {site.rounds} rounds of {site.period_s} s")
-    if extent:
-        say(
-            "The motes' extent is {:.6g} m in x, {:.6g} m in y and {:.6g} m in height.".format(
-                *extent
-            )
-        )
     say(
-        f"{len(site.links)} links, {'measured' if site.links_measured else 'guessed from distance until surveyed'}"
+        f"{site.name}: {count(len(site.field_motes), 'mote')} and {count(len(site.gateways), 'gateway')}, "
+        f"a round {every(site.period_s)} for {duration(site.lifetime_s)}"
     )
-    say(f"A round in which every reachable mote reports is worth {worth:.6g}.")
+    if extent:
+        x, y, height = (quantity(metres, "m", 6) for metres in extent)
+        say(f"The motes' extent is {x} in x, {y} in y and {height} in height.")
+    origin = "measured" if site.links_measured else "guessed from distance until surveyed"
+    say(f"{count(len(site.links), 'link')}, {origin}")
+    if site.utility_given:
+        say(f"A round in which every reachable mote reports is worth {number(worth, 6)}.")
     counts = Counter(depth.values())
     options.print_table(
-        ["hops", "motes"], ([str(level), str(counts[level])] for level in sorted(counts))
+        ["hops from a gateway", "boards"],
+        ([str(level), str(counts[level])] for level in sorted(counts)),
     )
     for source in site.sources:
         say("\n".join(_description(source)))
@@ -89,15 +91,8 @@ def _description(source: "SourceSummary") -> list[str]:
         if file.ignored:
             lines.append(f"  ignored: {', '.join(file.ignored)}")
     if len(source.files) > _FILES_SHOWN:
-        lines.append(f"{source.key}: and {len(source.files) - _FILES_SHOWN} more files")
+        lines.append(f"{source.key}: and {count(len(source.files) - _FILES_SHOWN, 'more file')}")
     if source.span_s is not None:
-        step = f", with a usual step of {_duration(source.step_s)}" if source.step_s else ""
-        lines.append(f"{source.key}: its span is {_duration(source.span_s)}{step}")
+        step = f", with a usual step of {duration(source.step_s)}" if source.step_s else ""
+        lines.append(f"{source.key}: its span is {duration(source.span_s)}{step}")
     return lines
-
-
-def _duration(seconds: float) -> str:
-    for unit, size in (("days", 86_400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * size:
-            return f"{seconds / size:.4g} {unit}"
-    return f"{seconds:.4g} s"

@@ -24,7 +24,8 @@ def command(
         remote.restart(port)
         findings = [diagnosis.Finding(False, "It runs MicroPython, but not motewise: flash it.")]
     else:
-        result = remote.self_test(port, slot)
+        with options.progress_bar("Testing the board", None):
+            result = remote.self_test(port, slot)
         findings, timings = diagnosis.findings(result), timings_of(result)
         if save and not timings:
             text = "The board gave no timings to save: flash it with this release."

@@ -78,6 +78,8 @@ def command(
             readings = store.readings(*span, motes, sensors, faults)
             rows, lines = wide_rows(series, readings), FORMATS[form](readings)
         lines = wide_lines(rows) if wide else lines
+        if out and not filled:
+            stack.enter_context(options.progress_bar("Exporting", None))
         if out is None:
             _print(lines)
         elif workbook:

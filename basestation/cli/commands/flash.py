@@ -53,7 +53,8 @@ def command(
             with options.progress_bar("Copying", None):
                 remote.install(port, files, found)
     else:
-        offset, data = mote_image(site, chosen, state, runtime)
+        with options.progress_bar("Building", None):
+            offset, data = mote_image(site, chosen, state, runtime)
         with boards.in_bootloader(port, board, options.warn) as mac:
             confirm(mac)
             with options.progress_bar("Flashing", None):

@@ -21,6 +21,7 @@ def command(
     from basestation.flashing.image import mote_image
 
     site = options.open_site(site_path, lifetime, battery, period, latency)
-    offset, data = mote_image(site, options.chosen_mote(site, mote), state, runtime)
+    with options.progress_bar("Building", None):
+        offset, data = mote_image(site, options.chosen_mote(site, mote), state, runtime)
     options.write_file(out, data)
     print(f"wrote {out}, for flash offset {offset:#x}")

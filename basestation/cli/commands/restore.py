@@ -24,7 +24,8 @@ def command(
     from basestation.backup.restoring import restore
     from basestation.store.export import iso_time
 
-    backup_s, served = restore(backup, state, site_dir)
+    with options.progress_bar("Restoring", None):
+        backup_s, served = restore(backup, state, site_dir)
     if time.time() < backup_s:
         options.warn("this host's clock is behind the backup's; set it before you start the daemon")
     if served is None:

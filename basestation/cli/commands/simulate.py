@@ -49,6 +49,6 @@ def command(
         options.print_json(outcome.summary)
     else:
         summaries.print_plan(site, outcome.first_plan)
-        summaries.print_outcome(outcome.summary)
+        summaries.print_outcome(site, outcome.summary)
     if report:
         options.write_file(report, site_page(site, outcome.first_plan, outcome).encode())

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from basestation import wording
 from basestation.checks import number
 from basestation.cli import options
 from basestation.errors import InputError
@@ -40,7 +41,10 @@ def command(
 
         problem = load_problem(path)
     try:
-        solution = solve_by(problem, deadline, integral=integral, one_set=one_set, method=method)
+        with options.progress_bar("Solving", None):
+            solution = solve_by(
+                problem, deadline, integral=integral, one_set=one_set, method=method
+            )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if solution.note:
@@ -86,10 +90,14 @@ def _print_text(solution: "Solution") -> None:
     elif solution.bound is None or solution.gap is None:
         proof = "no proven bound"
     else:
-        proof = f"the optimum is at most {solution.bound:.9g}, a gap of {100 * solution.gap:.3g} %"
+        proof = f"the optimum is at most {wording.number(solution.bound, 9)}, a gap of {wording.percent(solution.gap)}"
     stopped = ", cut short by the time limit" if solution.cut_short else ""
-    print(f"Total utility {solution.value:.9g} by {solution.method}{stopped}: {proof}")
-    rows = [[", ".join(sorted(nodes)), f"{amount:.6g}"] for nodes, amount in solution.sets]
+    print(
+        f"Total utility {wording.number(solution.value, 9)} by {solution.method}{stopped}: {proof}"
+    )
+    rows = [
+        [", ".join(sorted(nodes)), wording.number(amount, 6)] for nodes, amount in solution.sets
+    ]
     if _is_long(solution):
         for members, amount in [["set", "amount"], *rows]:
             print(f"{amount:>12}  {members}")

@@ -3,6 +3,7 @@ from typing import Annotated
 
 import typer
 
+from basestation import wording
 from basestation.cli import options
 from basestation.errors import InputError
 
@@ -34,4 +35,4 @@ def command(
         *((*pair, round(p, 3)) for pair, p in sorted(links.items())),
     ]
     options.write_file(out, "".join(csv_rows(rows)).encode())
-    print(f"wrote {out}, with {len(links)} links")
+    print(f"wrote {out}, with {wording.count(len(links), 'link')}")

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from basestation import wording
 from basestation.cli import options
 from basestation.errors import InputError
 
@@ -36,7 +37,10 @@ def command(
         if not again and last == make_update(site, keyring, True, last_s):
             print("This update is waiting already, or has been sent. To send it anew, add --again.")
             return
-    update = make_update(site, keyring, True, max(int(time.time()), last_s + 1))
+    with options.progress_bar("Building", None):
+        update = make_update(site, keyring, True, max(int(time.time()), last_s + 1))
     options.write_file(path, update.to_bytes())
     size = max(update.size(mote.id) for mote in site.field_motes)
-    print(f"{size} bytes are waiting for each mote; /api/status shows how far they have come")
+    print(
+        f"An update of {wording.number(size / 1000)} kB waits for each mote; `motewise status` shows its progress."
+    )
