@@ -50,11 +50,13 @@ def command(
     else:
         say = options.console().print
         rounds = f"round {status.round:,} of {status.rounds:,}"
-        say(f"{site.name}: {status.phase}, {rounds}, as of {wording.duration(age_s)} ago")
-        for utility in totals:
-            worth = f"{wording.number(utility.delivered)} of {wording.number(utility.planned)}"
-            say(f"{wording.count(readings, 'reading')}, worth {worth} planned")
-        say(", ".join(f"{count} {name}" for name, count in Counter(m.state for m in motes).items()))
+        say(f"{site.name}: {status.phase}, {rounds}, as of {wording.duration(round(age_s))} ago")
+        say(f"{wording.count(readings, 'reading')} stored")
+        for utility in totals if site.utility_given and not site.accuracy else ():
+            delivered, planned = wording.number(utility.delivered), wording.number(utility.planned)
+            say(f"Their utility is {delivered}, against {planned} planned.")
+        states = Counter(mote.state for mote in motes)
+        say(f"Motes: {wording.listed(f'{count:,} {name}' for name, count in states.items())}")
         if age_s > _STALE_S:
             say(
                 "Nothing has been stored since then. Check that the daemon runs and its gateway answers."
