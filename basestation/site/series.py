@@ -143,8 +143,8 @@ def _series(
         if not source.step_s:
             warnings.append(
                 f"{source.name}: its motes were read at different moments, so each reading was moved "
-                f"to the nearest step of {grid.step_s:g} s. To confirm or change that, "
-                f"{source.line_with(step=f'{grid.step_s:g} s')}"
+                f"to the nearest step of {grid.step_s:.15g} s. To confirm or change that, "
+                f"{source.line_with(step=f'{grid.step_s:.15g} s')}"
             )
     if not len(times_s):
         raise InputError(f"{source.name} has only missing values; add some readings")
