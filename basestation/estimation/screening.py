@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from basestation.estimation.model import FieldModel, Floats, Track
 
 _AROUND = 4  # readings on each side, in a running median
 _LARGE_CHANGES = 12.0  # of the change between readings that one in five exceeds
 _SPREADS = 6.0  # of the range that holds the middle 80 % of a typical mote's values
-_SPIKE_SIGMAS = 6.0
+_SPIKE_SIGMAS = (6.0, 6.0, 15.0, 15.0, 15.0)  # for runs of 1 to 5 readings
 _JUMP_SIGMAS = 3.0
 
 
@@ -31,21 +32,41 @@ def without_wild_values(tracks: Sequence[Track]) -> list[Track]:
 
 
 def without_spikes(model: FieldModel, anomalies: Sequence[Track]) -> list[Track]:
-    """A spike is far from most readings around it. A step is not, once a second reading agrees."""
+    """A spike leaves its track and comes back. A step stays, and a second reading shows that."""
+    tracks = [_without_excursions(model, mote, track) for mote, track in enumerate(anomalies)]
     kept = []
-    for mote, track in enumerate(anomalies):
-        if len(track.values) > 2:
-            # Beyond each end, the track is mirrored.
-            values = sliding_window_view(np.pad(track.values, 2, "reflect"), 5)
-            times_s = sliding_window_view(np.pad(track.times_s, 2, "reflect"), 5)
-            sigmas = np.sqrt(model.change_variance(mote, times_s - track.times_s[:, None]))
-            steps = (track.values[:, None] - values) / sigmas
-            far = np.maximum((steps > _SPIKE_SIGMAS).sum(1), (steps < -_SPIKE_SIGMAS).sum(1))
-            spikes = far >= 3
-            spikes[-1] = spikes[-1] and not _others_agree(model, anomalies, mote)
-            track = track.where(~spikes)
-        kept.append(track)
+    for mote, track in enumerate(tracks):
+        keep = np.ones(len(track.values), bool)
+        if len(keep) > 2:
+            first = _sigmas(model, mote, track, np.array([0, 0]), np.array([1, 2]))
+            last = _sigmas(model, mote, track, np.array([-1, -1]), np.array([-2, -3]))
+            keep[0] = np.abs(first).min() <= _SPIKE_SIGMAS[0]
+            keep[-1] = np.abs(last).min() <= _SPIKE_SIGMAS[0] or _others_agree(model, tracks, mote)
+        kept.append(track.where(keep))
     return kept
+
+
+def _without_excursions(model: FieldModel, mote: int, track: Track) -> Track:
+    """Runs of readings that are all far above, or all far below, the ones on both sides."""
+    keep = np.ones(len(track.values), bool)
+    places = np.arange(1, len(keep))
+    jumps = places[np.abs(_sigmas(model, mote, track, places, places - 1)) > _SPIKE_SIGMAS[0]]
+    for first in jumps.tolist():
+        for length, limit in enumerate(_SPIKE_SIGMAS[: len(keep) - 1 - first], 1):
+            run, sides = np.arange(first, first + length), np.array([[first - 1], [first + length]])
+            sigmas = _sigmas(model, mote, track, run, sides)
+            if keep[first - 1] and (sigmas.min() > limit or sigmas.max() < -limit):
+                # Nothing vouches for the first reading; it may be the fault, and the run be usual.
+                keep[run] = first == 1 and abs(track.values[1]) < abs(track.values[0])
+    return track.where(keep)
+
+
+def _sigmas(
+    model: FieldModel, mote: int, track: Track, these: NDArray[np.intp], those: NDArray[np.intp]
+) -> Floats:
+    """How far some readings are above others."""
+    variances = model.change_variance(mote, track.times_s[these] - track.times_s[those])
+    return np.asarray((track.values[these] - track.values[those]) / np.sqrt(variances))
 
 
 def _others_agree(model: FieldModel, anomalies: Sequence[Track], mote: int) -> bool:

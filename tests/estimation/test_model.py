@@ -7,6 +7,7 @@ from basestation.estimation.fitting import fit
 from basestation.estimation.likelihood import Blocks, Parameters, Surprise
 from basestation.estimation.model import NO_READINGS, FieldModel, Track
 from basestation.estimation.restlessness import local_means
+from basestation.estimation.screening import without_spikes
 from basestation.estimation.smoother import smooth
 from tests.fields import field, in_turn, interpolated, rms, scattered, tracks_of
 
@@ -112,6 +113,22 @@ def test_a_faulty_value_spoils_neither_the_fit_nor_its_neighbours(gusty, fault):
     clean = estimate(model, tracks_of(truth, read), TIMES_S)
     found = estimate(fit(tracks, positions=PLACES), tracks, TIMES_S)
     assert rms(found.values - truth) < 1.05 * rms(clean.values - truth)
+
+
+@pytest.mark.parametrize(
+    ("values", "dropped"),
+    [
+        ([0, 0, 0, -99, -99, 0], [3, 4]),
+        ([0, -99, -99, -99, -99, 0, 0], [1, 2, 3, 4]),
+        ([0, 0, -99, 0, -99, 0, 0], [2, 4]),
+        ([99, 0, 0, 0, 99], [0, 4]),
+        ([0, 0, 0, 99, 99], []),
+    ],
+)
+def test_runs_that_come_back_are_faults_and_steps_are_not(gusty, values, dropped):
+    track = Track(TIMES_S[: len(values)], np.array(values, float))
+    (kept,) = without_spikes(gusty[2].of([0]), [track])
+    assert np.setdiff1d(track.times_s, kept.times_s).tolist() == TIMES_S[dropped].tolist()
 
 
 def test_a_lasting_step_is_followed_and_stays_at_its_mote(gusty):
