@@ -56,9 +56,9 @@ def worth(site: Site, plan: Plan, run_bound: float | None) -> list[str]:
 
 def _expected_error(accuracy: Accuracy, plan: Plan) -> str:
     if plan.expected_error is None:
-        return f"With no `history`, the error in {accuracy.sensor} is not known beforehand."
+        return f"With no history, the error in {accuracy.sensor} is not known beforehand."
     error = quantity(plan.expected_error.value, accuracy.unit, 2)
-    basis = " With no `history`, that is only a guess." if plan.expected_error.assumed else ""
+    basis = " With no history, that is only a guess." if plan.expected_error.assumed else ""
     return f"Expected error in {accuracy.sensor}, over all motes and rounds: {error}.{basis}"
 
 

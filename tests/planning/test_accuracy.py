@@ -156,7 +156,7 @@ def test_the_commands_give_the_expected_and_the_true_error(tmp_path, motewise):
     accuracy_site(tmp_path, "g-m0", history=False)
     path = tmp_path / "site.toml"
     planned = json.loads(motewise("plan", path, "--json")[1])["accuracy"]
-    expected = f"{planned['expected_error']:.2g} °C. With no `history`, that is only a guess."
+    expected = f"{planned['expected_error']:.2g} °C. With no history, that is only a guess."
     assert expected in motewise("plan", path)[1]
     printed = motewise("simulate", path, "--for", "1 h", "--report", tmp_path / "report.html")[1]
     assert "True error (emulated)" in printed
