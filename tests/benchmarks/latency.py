@@ -56,6 +56,15 @@ def slow(seed):
     run(load_site(site_path("intel-everything"), "14 days", "51 mAh", **SLOW), seed)
 
 
+def daily(seed):
+    """The first ten days of the longest life that has a period under three hours."""
+    site = load_site(site_path("intel-everything"), "880 days", period="2 h", latency="1 day")
+    outcome, _ = run(site, seed, 10 * 86_400)
+    planned_j = outcome.first_plan.spend_j(0, outcome.summary["rounds"])
+    true_j = sum(m["used_j"] for m in outcome.summary["motes"] if m["id"] in planned_j)
+    print(f"planned over true energy is {sum(planned_j.values()) / true_j:.3f}")
+
+
 def full(seed):
     run(load_site(site_path("intel-everything"), "548 days", **SLOW), seed)
 
@@ -126,7 +135,7 @@ def chart(_):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (slow, full, gain, costs, vineyard, chart)}
+    parts = {part.__name__: part for part in (slow, daily, full, gain, costs, vineyard, chart)}
     parser = argparse.ArgumentParser()
     parser.add_argument("part", choices=parts)
     parser.add_argument("--seed", type=int, default=100)
