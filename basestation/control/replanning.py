@@ -241,7 +241,8 @@ class Replanner:
             relays = any(mote in round_.parents.values() for mote in gone for round_ in rounds)
             return Cause(f"mote {gone[0]} is lost", Use.ALWAYS if relays else Use.UNLESS_WORSE)
         if joined:
-            weighed = self._policy == "plan" and working
+            # One mote in many adds little to the total, but with no utility each is to be read.
+            weighed = self._policy == "plan" and working and self._site.utility_given
             return Cause(f"mote {joined[0]} has joined", Use.IF_BETTER if weighed else Use.ALWAYS)
         return None
 

@@ -160,6 +160,9 @@ class _Draft:
                     f"the longest silence cannot be kept; {self._advice(share, 'silence')}"
                 )
             budget_j -= needed_j
+        if not floor:
+            spare = SpareEnergy(self.costs, cycle, self.total_j)
+            budget_j -= spare.reserved_j(self.check_in_tree, self.request.first_round)
         filling: layout.Filling | None = []
         if cycle.blocks and (self.site.utility_given or floor):
             mixer = Mixer(network, budget_j, cycle.rounds, floor)

@@ -1,12 +1,13 @@
 """Spends what a utility leaves over, or all of it if there is none, on the motes read least."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from basestation.planning import layout, rivals
-from basestation.planning.costs import Costs
+from basestation.planning.costs import Costs, sample_sleep_j
 from basestation.planning.filling import spread
 from basestation.planning.layout import Cycle, Filling
 from basestation.planning.network import Column, Tree
@@ -15,9 +16,12 @@ from basestation.planning.rates import Rates
 from basestation.planning.sharing import Sharing
 from basestation.selection.program import Vector
 from basestation.selection.utilities import Additive
+from protocol.timing import CHECK_IN_AHEAD_S
 
 _KEPT_FOR_UTILITY = 0.15  # of a budget, so that other readings do not bring the cut-off nearer
 _LEAST_SPARE = 0.25  # of what the utility leaves, however little that is
+_RESERVE_MARGIN = 1.5  # a relay holds some back for its branch before it reads itself
+_MOST_RESERVED = 0.05  # of a budget
 _SEARCHES = 170  # for rounds that read more motes; a third as many beside a utility
 _SEARCHED_MOTES = 50  # a larger site gets fewer
 
@@ -66,6 +70,24 @@ class SpareEnergy:
                 widened.append((block, column, length - skipped))
         return widened, prices
 
+    def reserved_j(self, tree: Tree, first_round: int) -> Vector:
+        """Kept from the utility, to read every mote at each check-in that carries readings.
+
+        Motes are awake then in any case, so this ends every long silence for next to nothing.
+        """
+        costs, site, network = self._costs, self._costs.site, self._costs.network
+        if not (costs.sending.by_check_in and site.utility_given and site.use_spare_energy):
+            return np.zeros(len(self._total_j))
+        sensors = {mote for mote in tree if network.report_bytes[mote]}
+        each_j = network.column(sensors, tree, 0.0).cost_j
+        for mote in sensors:
+            asleep_j = sample_sleep_j(costs.motes[mote], CHECK_IN_AHEAD_S)
+            each_j[mote] += asleep_j - costs.sample_sleep_j[mote]
+        check_ins = math.ceil((site.rounds - first_round) / costs.sending.rounds)
+        return np.asarray(
+            np.minimum(_RESERVE_MARGIN * check_ins * each_j, _MOST_RESERVED * self._total_j)
+        )
+
     def sample(self, blocks: Blocks, tree: Tree, first_round: int, budget_j: Vector) -> Sampled:
         """For readings that check-ins carry over `tree`."""
         costs, cycle, network = self._costs, self._cycle, self._costs.network
@@ -75,7 +97,9 @@ class SpareEnergy:
         repeats = layout.repeats_of(cycle, first_round, costs.site.rounds)
         rates = Rates(costs, tree, cycle, repeats, samples)
         cost_j = rates.cost_j()
-        if (spare_j := self._spare_j(budget_j - cost_j)).any():
+        left_j = np.maximum(budget_j - cost_j, 0)
+        reserved_j = np.minimum(self.reserved_j(tree, first_round), left_j)
+        if (spare_j := np.maximum(self._spare_j(left_j), reserved_j)).any():
             rates.raise_within(cost_j + spare_j)
         extra_j, blocks = rates.cost_j(), []
         kinds, kind_of = np.unique(rates.samples, axis=1, return_inverse=True)

@@ -193,3 +193,10 @@ def test_more_latency_never_costs_much_life(tmp_path):
     site = site_of(tmp_path, edges, period="1 h", lifetime="1 year", battery="2000 mAh")
     lives_s = [full_life(with_times(site, 3600, 3600 * hours)).seconds for hours in (0, 1, 6, 24)]
     assert all(longer > 0.95 * shorter for shorter, longer in pairwise(lives_s))
+
+
+def test_every_mote_is_read_at_each_check_in_though_the_utility_could_use_it_all(tmp_path):
+    site = site_of(tmp_path, "g-a a-b", ONLY_A, period="5 min", latency="1 h", battery="10 mAh")
+    rates = mote_rates(site, plan_site(site))
+    assert rates["a"].share < 1
+    assert [rate.longest_silence_s <= 3600 for rate in rates.values()] == [True, True]
