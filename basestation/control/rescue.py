@@ -27,7 +27,7 @@ _DAY_S = 86_400
 _LEAST_S = 3
 _MOST_S = 0xFFFF
 _LONGEST_RUN_C = 1.2  # about what the most beacons in a run cost
-_PARENT_SHARE = 0.005  # of its battery: what a parent may spend on such a run
+_WHOLE_RUN_SHARE = 0.005  # of its battery: what a mote may spend on a run that fills the whole time
 _BYSTANDER_SHARE = 0.001
 
 
@@ -69,7 +69,7 @@ class Rescuer:
             due, whole = number % every == 0, tries % 3 == 2
             if not heard_s:
                 for other in able if due and whole else ():
-                    if other.id in its_parents and _can_spare(other, _PARENT_SHARE):
+                    if other.id in its_parents and _can_spare(other, _WHOLE_RUN_SHARE):
                         _widen(rescue, other.id, every_s // 2)
                 continue
             rescue.no_leaves |= 0 < tries < _EAGER_TRIES and not away
@@ -77,10 +77,14 @@ class Rescuer:
             width_s = _stray_s(int(next_s - heard_s), every_s)
             for other in able:
                 if other.id in its_parents and due:
-                    spared = whole and _can_spare(other, _PARENT_SHARE)
+                    spared = whole and _can_spare(other, _WHOLE_RUN_SHARE)
                     _widen(rescue, other.id, every_s // 2 if spared else width_s)
-                elif counted and tries in _BYSTANDER_TRIES and _can_spare(other, _BYSTANDER_SHARE):
-                    _widen(rescue, other.id, every_s // 2 if tries == 16 else width_s)
+                elif counted and tries in _BYSTANDER_TRIES:
+                    # It may have lost the time as well, which by now is worth a whole run.
+                    if tries >= _EAGER_TRIES and _can_spare(other, _WHOLE_RUN_SHARE):
+                        _widen(rescue, other.id, every_s // 2)
+                    elif _can_spare(other, _BYSTANDER_SHARE):
+                        _widen(rescue, other.id, width_s)
         return rescue
 
 

@@ -58,6 +58,14 @@ def test_large_batteries_pay_for_whole_runs_and_for_bystanders(large_site):
     assert [hour for hour, plan in made.items() if "a" in plan.either_side_s] == [7, 11]
 
 
+def test_on_middling_batteries_bystanders_send_only_a_few_whole_runs(tmp_path):
+    made = plans(make_site(tmp_path, CHAIN, check_in="1 h", battery="150 mAh"), {"c": 1}, 200)
+    runs = {
+        hour: plan.either_side_s["a"] for hour, plan in made.items() if "a" in plan.either_side_s
+    }
+    assert runs == dict.fromkeys((11, 19, 35, 67), 1800)
+
+
 def test_a_mote_that_was_never_heard_gets_only_whole_runs_and_ever_fewer(large_site):
     made = plans(large_site, {"c": 0}, 200)
     runs = {hour: plan.either_side_s for hour, plan in made.items() if plan != Rescue()}

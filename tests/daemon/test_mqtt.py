@@ -83,7 +83,11 @@ class Broker:
 
 def test_readings_and_discovery_survive_a_broker_restart(live):
     broker = Broker(live)
-    live.emulate(f"g-{NAME} g-idle", utility=f'kind = "additive"\nweights = {{ "{NAME}" = 1 }}')
+    live.emulate(
+        f"g-{NAME} g-idle",
+        utility=f'kind = "additive"\nweights = {{ "{NAME}" = 1 }}',
+        spare_energy="save",
+    )
     url, password = (
         f"mqtts://base@127.0.0.1:{broker.port}/lab",
         {"MOTEWISE_MQTT_PASSWORD": "sesame"},

@@ -19,7 +19,7 @@ from tests.sites import CHAIN
 
 
 def test_the_api_guards_changes_and_a_new_utility_changes_who_reports(live, motewise):
-    live.emulate(CHAIN)
+    live.emulate(CHAIN, spare_energy="save")
     daemon, api = live.serve("--http", live.address), live.api
     wait_for(lambda: api.get("/api/readings", params={"mote": "c"}).json())
     wait_for(lambda: api.get("/health").status_code == 200)
