@@ -49,7 +49,7 @@ def test_rivals_get_the_latency_last_and_do_not_beat_the_plan(tmp_path, latency)
 @pytest.mark.parametrize("utility", [{}, {"utility": ALL_AT_ONCE}])
 def test_a_search_that_fails_gives_way_to_the_strongest_rival(tmp_path, monkeypatch, utility):
     site = fan(tmp_path, battery="3 mAh", **utility)
-    monkeypatch.setattr(planner._Draft, "optimise", lambda draft: draft.finish(0, 1))
+    monkeypatch.setattr(planner.Draft, "optimise", lambda draft: draft.finish(0, 1))
     plan = plan_site(site)
     assert plan.policy == "plan"
     assert 0.99 * max(plan_site(site, p).value for p in RIVALS) <= plan.value <= plan.bound
