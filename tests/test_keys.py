@@ -5,6 +5,10 @@ from types import SimpleNamespace
 
 import pytest
 
+from basestation.control.journal import Journal
+from basestation.control.state.clock import NetworkClock
+from basestation.control.state.utc import UtcMap
+from basestation.control.timekeeping import Timekeeper
 from basestation.errors import InputError
 from basestation.keys import Floor, Keyring
 from tests.release import fixtures
@@ -34,16 +38,26 @@ def test_the_floor_only_rises(tmp_path):
     assert Keyring.open(tmp_path, site_of("a", "b")).floor == Floor(9000, 50, 8)
 
 
+def restarted_at_s(floor, host_s):
+    """The network time that a new database would begin with."""
+    utc = UtcMap()
+    return Timekeeper(NetworkClock(), utc, floor, Journal(utc)).starting_time_s(None, 0, 60, host_s)
+
+
 def test_the_floor_runs_on_with_the_hosts_clock_and_allows_for_one_that_is_behind():
     floor = Floor(9000, 500, 1)
-    assert [floor.likely_s(600), floor.likely_s(400), Floor().likely_s(600)] == [9100, 12_600, 0]
+    assert [
+        restarted_at_s(floor, 600),
+        restarted_at_s(floor, 400),
+        restarted_at_s(Floor(), 600),
+    ] == [9100, 12_600, 0]
     later = [Floor(12_599, 0, 1), Floor(12_600, 0, 1), Floor(9000, 0, 2)]
     assert [each.is_beyond(floor) for each in later] == [False, True, True]
 
 
 def test_the_releases_keys_get_a_floor_beyond_any_time_that_they_have_seen(tmp_path):
     keyring = Keyring.open(fixtures.images(tmp_path), site_of("g"))
-    assert keyring.floor.likely_s(fixtures.decoded()["taken_at_s"]) > 365 * 86_400
+    assert restarted_at_s(keyring.floor, fixtures.decoded()["taken_at_s"]) > 365 * 86_400
     assert (
         keyring.mote_key("c").hex() == json.loads(fixtures.mote_files()["/config.json"])["mote_key"]
     )

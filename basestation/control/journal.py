@@ -14,6 +14,9 @@ class Journal:
     def utc_s(self, network_s: float) -> float:
         return self._utc.utc_s(network_s)
 
+    def stray_s(self, second: int) -> float:
+        return self._utc.stray_s(second)
+
     def event(self, network_s: float, kind: str, mote: str | None, text: str) -> None:
         self._batch.events.append(Event(self.utc_s(network_s), kind, mote, text))
 

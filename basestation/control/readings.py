@@ -54,7 +54,7 @@ class RecordBook:
                     numbers = unpack_numbers(payload)
                     heard = zip(numbers[::2], numbers[1::2], strict=False)
                     self._links.note_survey(mote, {ids[a]: n for a, n in heard if a in ids})
-                elif key > ledger.receipts.stored_key:
+                elif not ledger.receipts.holds(key):
                     self._journal.event(second, "error", mote, payload.decode(errors="replace"))
             except Refused:
                 if not ledger.orders.schedule:
@@ -78,6 +78,7 @@ class RecordBook:
             if ledger.orders.schedule:
                 self._channels.name_unknown(payload)
             values = self._channels.decode(payload)
+        uncertainty_s += self._journal.stray_s(second)
         time_s, number = self._journal.utc_s(second), self._rounds.number_at(second)
         self._journal.readings(
             [

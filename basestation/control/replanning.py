@@ -29,6 +29,7 @@ _WORTH_ASKING = 0.04  # of the remaining value
 _WORTH_SAVING = 0.85  # of the readings, where fewer would be accurate enough
 _LEAST_UPDATE_BYTES = 2000
 _SETTLING_ROUNDS = 15
+_GIVE_UP_CHECK_INS = 4  # after a mote that relays for nobody counts as lost
 _RETRY_AFTER_S = 3600
 _SCHEDULES_PER_CHECK_IN = 13
 _LOOKS = 4  # at batteries and links in a lifetime, or one a week if that is more
@@ -78,6 +79,7 @@ class Replanner:
         self._failure: _Failure | None = None
         self._looked_round = 0
         self._weighed: set[str] = set()  # motes whose coming or going was not worth a new plan
+        self._give_up_s: dict[str, float] = {}  # when to drop a lost mote from the plan
         self._planned_links: Links | None = None  # that the plan in force was made with
         self._update_bytes = 0.0  # that it has paid for
 
@@ -239,11 +241,21 @@ class Replanner:
         self._weighed.update(gone + joined)
         if gone:
             relays = any(mote in round_.parents.values() for mote in gone for round_ in rounds)
-            return Cause(f"mote {gone[0]} is lost", Use.ALWAYS if relays else Use.UNLESS_WORSE)
+            self._give_up_s |= dict.fromkeys(
+                gone, now_s + _GIVE_UP_CHECK_INS * self._site.check_in_s
+            )
+            return Cause(f"mote {gone[0]} is lost", Use.ALWAYS if relays else Use.IF_BETTER)
         if joined:
             # One mote in many adds little to the total, but with no utility each is to be read.
             weighed = self._policy == "plan" and working and self._site.utility_given
-            return Cause(f"mote {joined[0]} has joined", Use.IF_BETTER if weighed else Use.ALWAYS)
+            return Cause(
+                f"mote {joined[0]} has joined", Use.UNLESS_WORSE if weighed else Use.ALWAYS
+            )
+        # Many lost motes come back soon, and keep their readings if they keep their schedules.
+        due = {mote for mote, time_s in self._give_up_s.items() if now_s >= time_s}
+        self._give_up_s = {m: time_s for m, time_s in self._give_up_s.items() if m not in due}
+        if given_up := sorted(due & working & request.absent):
+            return Cause(f"mote {given_up[0]} is still lost", Use.UNLESS_WORSE)
         return None
 
     def _regular_look(self, plan: Plan, request: Request) -> Cause | None:

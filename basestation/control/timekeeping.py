@@ -20,7 +20,7 @@ from enum import Enum, auto
 from basestation import wording
 from basestation.control.journal import Journal
 from basestation.control.state.clock import NetworkClock
-from basestation.control.state.utc import AGREEING_S, RECENT_S, Doubt, UtcMap
+from basestation.control.state.utc import AGREEING_S, Doubt, UtcMap
 from basestation.keys import Floor
 from basestation.records import Alert
 
@@ -98,7 +98,7 @@ class Timekeeper:
         shift_s = self._utc.recent_shift_s(last_s)
         if heard_s and heard_s >= last_s - _BEHIND_S:
             stray_s = _STEP_S + _MOTE_DRIFT * max(heard_s - last_s, 0)
-            self._utc.add_doubt(Doubt(heard_s, -2 * stray_s, 2 * stray_s))
+            self._utc.add_doubt(Doubt(heard_s, -2 * stray_s, 2 * stray_s, heard_s, stray_s))
             # The host's clock is finer than the mote's, if it is right, or is right again.
             finer_s = (last_s + passed_s, last_s + passed_s + shift_s)
             nearest_s = min(finer_s, key=lambda time_s: abs(time_s - heard_s))
@@ -136,7 +136,7 @@ class Timekeeper:
         if self._clock.sped_up or abs(error_s) < AGREEING_S:
             self._disagreement = None
             utc.agree(network_s, 0.0 if self._clock.sped_up else error_s)
-            if self._trust is not Trust.DOUBTED and self._guess_is_old(network_s):
+            if self._is_confirmed(network_s):
                 utc.settle_doubt()
             return False
         held = self._disagreement
@@ -183,10 +183,12 @@ class Timekeeper:
             return clock.network_s, self._utc.utc_s(clock.network_s), SAVED_EVERY_S
         return floor.network_s, floor.host_s, Floor.KEPT_EVERY_S
 
-    def _guess_is_old(self, network_s: float) -> bool:
-        """A guess agrees with the clock that it was made from, so that proves nothing at first."""
-        doubt = self._utc.doubt
-        return doubt is None or doubt.most_s is not None or network_s > doubt.from_s + RECENT_S
+    def _is_confirmed(self, network_s: float) -> bool:
+        """By a host's clock that agrees. A guess agrees with the clock that it was made from."""
+        doubt, old = self._utc.doubt, self._utc.doubt_is_old(network_s)
+        if doubt and doubt.most_s is None:
+            return old and self._trust is not Trust.DOUBTED
+        return old or self._trust is Trust.VOUCHED
 
     def _is_stale(self, network_s: float, error_s: float) -> bool:
         explained = self._utc.is_drift(network_s, error_s) or self._utc.undoes_last_shift(error_s)

@@ -16,6 +16,7 @@ from basestation.site.model import Mote
 from protocol import downlink, frames, timing
 
 DOCUMENT_BYTES = 3200  # per gateway and check-in; more would crowd the wave off the air
+_TRIAL_CHECK_INS = 4  # in which the first mote tries an update, and the others wait
 UPDATE_CHUNKS = 25  # per gateway and check-in; they mostly follow one path, so more fit
 _SCHEDULE_BYTES = 260  # compressed, of a mote that is often awake
 _QUEUED_CHUNKS = 3
@@ -65,6 +66,7 @@ class Overheads:
     def update_j(self, size: float) -> Vector:
         """Sending every mote this many bytes of an update, in the fast check-ins that it takes."""
         check_ins = len(self.tree) * size / (UPDATE_CHUNKS * downlink.CHUNK_BYTES)
+        check_ins += _TRIAL_CHECK_INS if size else 0
         between_j = [sleep_j(mote, _FAST_CHECK_IN_S) for mote in self._costs.motes]
         return np.asarray(self._downlink_j(size) + check_ins * (self._check_in_j + between_j))
 

@@ -14,6 +14,7 @@ from firmware.board.radio import Radio
 from firmware.network.parent import Parent
 from protocol import frames
 
+_LONG_WAIT_MS = 500
 _LONGEST_LISTEN_MS = WATCHDOG_MS // 4
 _WORTH_STOPPING_MS = 4 * NAP_FROM_MS
 
@@ -47,6 +48,8 @@ class Waiter:
         """The next frame, or None at `until_ms`. Uploads are answered before they are returned."""
         while True:
             left_ms = self._left_ms(until_ms)
+            if left_ms > _LONG_WAIT_MS:  # before it, since other motes' frames may keep ending it
+                self._watchdog.feed()
             frame = self._radio.receive(max(0, min(left_ms, _LONGEST_LISTEN_MS)))
             if frame:
                 if frame[0] == frames.UPLOAD and self._parent.serving:
@@ -56,7 +59,6 @@ class Waiter:
                 return frame
             if self._clock.now_ms() >= until_ms:
                 return None
-            self._watchdog.feed()
 
     def listen_through(self, until_ms: int) -> None:
         while self._clock.now_ms() < until_ms:

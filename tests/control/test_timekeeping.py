@@ -140,6 +140,17 @@ def test_a_wrong_clock_that_was_followed_and_is_right_again_after_a_mains_cut():
     assert host.errors_s() == (0, 0)
 
 
+def test_until_a_right_clock_confirms_a_motes_time_stamps_say_that_they_are_less_sure():
+    host = Host()
+    host.run(3600)
+    host.restart(-50_000, False, 50_000)
+    from_s = host.set_gateway(heard_s=host.network_s + 70)
+    host.run(1800, -80, vouched=False)  # somebody sets it, but not well
+    assert host.utc.stray_s(from_s - 10) == 0 and host.utc.stray_s(from_s + 10) > 80
+    host.run(1800)
+    assert host.errors_s() == (0, 0) and host.utc.stray_s(from_s + 10) == 0
+
+
 def test_a_clock_that_is_vouched_for_restarts_the_network_at_once():
     host = Host()
     host.run(3600)

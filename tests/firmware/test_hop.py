@@ -165,3 +165,9 @@ def test_no_two_uploads_are_alike(core, link, parent):
 def test_a_revoked_parent_is_not_followed(core, link, parent):
     core.schedules.adopt(1, schedule(revoked=[PARENT]), START_S)
     assert link.uplink.send(0, 1) is None
+
+
+def test_a_long_wait_that_other_frames_keep_ending_still_feeds_the_watchdog(chip, link, mocker):
+    feed = mocker.spy(link.waiter._watchdog, "feed")
+    chip.air.arrive(b"\x11 not for this mote")
+    assert link.waiter.listen(10**6) and feed.call_count == 1

@@ -41,6 +41,9 @@ class Receipts:
             self.windows = [*self.windows[-1:], Window(session)]
         return any(window.admit(counter) for window in self.windows if window.session == session)
 
+    def holds(self, key: int) -> bool:
+        return key <= self.stored_key or any(after < key <= last for after, last in self.beyond)
+
     def store(self, after_key: int, last_key: int) -> None:
         """The records after `after_key`, up to `last_key`, have been committed."""
         gaps: list[tuple[int, int]] = []

@@ -36,6 +36,9 @@ class Doubt:
     from_s: int
     least_s: float
     most_s: float | None  # None: the time was only a guess from the host's clock
+    # Of motes' clocks that the time was taken from: since when, and how far out they may have been.
+    stray_from_s: int = 0
+    stray_s: float = 0.0
 
 
 @dataclass
@@ -83,7 +86,13 @@ class UtcMap(Owner):
         old = self.doubt
         if old and old.most_s is not None and new.most_s is not None:
             from_s = new.from_s if new.most_s > old.most_s else old.from_s
-            new = Doubt(from_s, new.least_s + old.least_s, new.most_s + old.most_s)
+            new = Doubt(
+                from_s,
+                new.least_s + old.least_s,
+                new.most_s + old.most_s,
+                old.stray_from_s,
+                old.stray_s + new.stray_s,
+            )
         self.doubt = new
 
     def note_record(self, second: int) -> None:
@@ -91,6 +100,16 @@ class UtcMap(Owner):
         doubt = self.doubt
         if doubt and doubt.most_s is None and second < doubt.from_s:
             doubt.least_s = max(doubt.least_s, second - doubt.from_s)
+
+    def stray_s(self, second: int) -> float:
+        """What a stamp's uncertainty gains from a time that no right clock has yet confirmed."""
+        doubt = self.doubt
+        return doubt.stray_s if doubt and second >= doubt.stray_from_s else 0.0
+
+    def doubt_is_old(self, network_s: float) -> bool:
+        """Has nothing been guessed or corrected for long?"""
+        shifted_s = self.last_shift.made_s if self.last_shift else 0
+        return network_s > max(self.doubt.from_s if self.doubt else 0, shifted_s) + RECENT_S
 
     def settle_doubt(self) -> None:
         self.doubt = None
@@ -118,7 +137,10 @@ class UtcMap(Owner):
             self.last_shift = None
             return self._shift(last.from_s, -last.by_s)
         if doubt and self._is_doubted(error_s):
-            self.doubt, by_s = None, round(error_s)
+            # The doubt stays, since the clock that is followed may be wrong too.
+            by_s = round(error_s)
+            doubt.least_s -= by_s
+            doubt.most_s = doubt.most_s and doubt.most_s - by_s
             if abs(by_s) > _LEAST_STEP_S:
                 self.last_shift = Shift(doubt.from_s, by_s, network_s)
             return self._shift(doubt.from_s, by_s)
@@ -132,8 +154,11 @@ class UtcMap(Owner):
         return self._shift(0, by_s)
 
     def _is_doubted(self, error_s: float) -> bool:
+        """A guess is never out by so little that drift would explain it."""
         doubt = self.doubt
-        return doubt is not None and doubt.least_s <= error_s <= (doubt.most_s or math.inf)
+        if doubt is None or error_s < doubt.least_s:
+            return False
+        return abs(error_s) > _LEAST_STEP_S if doubt.most_s is None else error_s <= doubt.most_s
 
     def _shift(self, from_s: int, by_s: int) -> Correction:
         from_utc_s = self.utc_s(from_s)
