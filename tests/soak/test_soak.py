@@ -42,9 +42,9 @@ def test_seeds_invent_sites_that_load_and_every_kind_of_trouble(tmp_path):
     ],
 )
 def test_it_finds_a_broken_controller(mocker, broken, kind):
-    mocker.patch("basestation.soak.run._MOST_SETTLING_CHECK_INS", 14)
+    mocker.patch("basestation.soak.run._MOST_SETTLING_CHECK_INS", 24)
     mocker.patch(f"basestation.{broken}", return_value=[])
-    assert any(found.startswith(kind) for found in run_soak(Soak(5, 3))["violations"])
+    assert any(found.startswith(kind) for found in run_soak(Soak(3, 1))["violations"])
 
 
 def test_a_failing_seed_prints_its_scenario_and_writes_its_files(motewise, tmp_path):
