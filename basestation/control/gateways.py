@@ -169,4 +169,5 @@ class Gateways:
                 each.set_time(now_s)
         elif not port.has_time:
             port.has_time = self._restarted = True
+            self._ledgers[port.gateway or ""].contact.note_return(time_s)
             port.queue(host.SET_CALENDAR, self._check_ins.announced().to_bytes(), now_s)

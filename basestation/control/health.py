@@ -48,6 +48,8 @@ class HealthBook:
         elif restarted and before:
             text = "lost power, and with it the readings not yet sent"
             self._journal.event(now_s, "power", mote, text)
+        if restarted and before:
+            contact.note_return(now_s)
         contact.take_report(fields, mac, gateway)
         self._ledgers[mote].orders.overtake(fields["schedule_version"])
         if mote not in site.motes:
@@ -59,7 +61,7 @@ class HealthBook:
             span_s = before["second"], fields["second"]
             self._forecast.compare(mote, span_s, metered_j, site.check_in_s)
         for address, sends, acknowledged in health.links:
-            if address in ids:
+            if address in ids and self._was_there(site, ids[address], before.get("second"), now_s):
                 self._links.count(mote, ids[address], sends, acknowledged)
         self._weigh_battery(site.motes[mote], fields, now_s)
 
@@ -69,6 +71,12 @@ class HealthBook:
         if estimator and battery_v and health:
             first, end = (self._rounds.number_at(s) + 1 for s in (health["second"], now_s))
             estimator.glimpse(battery_v, self._forecast.planned_j(mote.id, first, end))
+
+    def _was_there(self, site: Site, mote: str, since_s: int | None, now_s: float) -> bool:
+        """Sends that failed while their receiver was away say nothing of the link."""
+        contact = self._ledgers[mote].contact
+        returned = since_s is not None and contact.returned_s > since_s
+        return not returned and not contact.is_away(now_s, site.check_in_s)
 
     def _count(
         self,

@@ -64,6 +64,8 @@ class Intake:
         contact = self._ledgers[mote].contact
         if not contact.heard_s or contact.lost:
             self._journal.event(now_s, "joined", mote, "is back" if contact.lost else "has joined")
+        if contact.is_away(now_s, self._site.check_in_s):
+            contact.note_return(now_s)
         contact.hear(now_s)
         if body[:1] == bytes((reports.HEALTH,)):
             health = reports.Health.from_bytes(body)

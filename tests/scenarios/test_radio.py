@@ -145,3 +145,14 @@ def test_two_gateways(network):
     assert not rig.finish()
     assert rig.taken == everything("abcd")
     assert rig.controller.state.ledgers["d"].contact.gateway == "h"
+
+
+@pytest.mark.parametrize("off", ["g", "a"])
+def test_an_outage_is_not_taken_for_a_bad_link(network, off):
+    rig = network("g-a a-b", lifetime="6 h", battery="2000 mAh")
+    rig.run_to_round(15)
+    rig.faults.power_cut(off, 7200)
+    rig.run_to_round(135)
+    for number in range(140, 220, 5):
+        rig.run_to_round(number)
+        assert rig.controller.state.links.links(rig.site) == rig.site.links

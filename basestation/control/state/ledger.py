@@ -11,6 +11,7 @@ from basestation.records import Delivery
 from protocol.reports import BATCHES
 
 _MOST_BOARDS = 4
+_AWAY_CHECK_INS = 1.5
 
 
 @dataclass
@@ -25,6 +26,7 @@ class Board:
 class Contact:
     heard_s: float = 0.0  # at a check-in; 0 if never
     lost: bool = False
+    returned_s: float = 0.0  # when it last came back from an absence or a restart
     gateway: str = ""  # through which it was last heard
     mac: str = ""
     boards: dict[str, Board] = field(default_factory=dict)  # by MAC, in order of arrival
@@ -35,6 +37,12 @@ class Contact:
 
     def hear(self, now_s: float) -> None:
         self.heard_s, self.lost = now_s, False
+
+    def note_return(self, now_s: float) -> None:
+        self.returned_s = now_s
+
+    def is_away(self, now_s: float, check_in_s: int) -> bool:
+        return 0 < self.heard_s < now_s - _AWAY_CHECK_INS * check_in_s
 
     def note_gateway(self, mac: str) -> None:
         self.mac = mac
