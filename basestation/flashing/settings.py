@@ -13,8 +13,9 @@ from basestation.site.model import VOLTAGE_ERROR_V, Battery, Mote, Site
 from protocol.schedule import NO_PARENT
 
 MAX_SCAN_MS = 122_000
-_FIRST_SEARCH_SHARE = 0.05  # of the battery; or one scan, if that is more and is within the next
+_FIRST_SEARCH_SHARE = 0.05  # of the battery; or a few scans, if that is more and is within the next
 _MOST_SEARCH_SHARE = 0.10
+_FIRST_SCANS = 3  # a mote with no time makes two at once, and needs some credit left for short ones
 _SEARCH_SHARE = 0.10  # more, over the lifetime
 _FRUGAL_SHARE = 0.25  # of the battery; with less, a mote that is cut off stops sampling
 
@@ -111,7 +112,7 @@ def _search_allowance(site: Site, mote: Mote) -> dict[str, int]:
             1, min(round(1000 * _SEARCH_SHARE * listen_ms / site.lifetime_s), 1_000_000)
         ),
         "search_credit_ms": round(
-            min(max(scan_ms, _FIRST_SEARCH_SHARE * listen_ms), _MOST_SEARCH_SHARE * listen_ms)
+            min(max(_FIRST_SCANS * scan_ms, _FIRST_SEARCH_SHARE * listen_ms), _MOST_SEARCH_SHARE * listen_ms)
         ),
         "frugal_credit_ms": round(0.01 * listen_ms),
     }
