@@ -9,7 +9,7 @@ from basestation.control.leaves import leaves
 from basestation.control.rescue import Rescuer
 from basestation.control.state.ledger import Contact, Ledger
 from basestation.control.state.links import LinkEstimates
-from basestation.site.model import Site
+from basestation.site.model import Links, Site
 from basestation.site.topology import LEAST_DELIVERY
 from protocol import downlink
 
@@ -35,7 +35,18 @@ class Instructor:
         contacts = {mote.id: self._ledgers[mote.id].contact for mote in site.field_motes}
         motes = [mote for mote, its in contacts.items() if its.health and mote not in site.revoked]
         ids = {address: mote for mote, address in addresses.items()}
-        parents = {mote: _likely_parents(site, mote, contacts, tree, ids) for mote in contacts}
+        there = {
+            m
+            for m, its in contacts.items()
+            if its.health and not its.is_away(now_s, site.check_in_s)
+        }
+        parents = {mote: _known_parents(contacts[mote], tree.get(mote), ids) for mote in contacts}
+        if orphans := [
+            m for m in contacts if m not in there and not parents[m] & {*there, *site.gateways}
+        ]:
+            links = {**site.links, **self._links.links(site)}
+            for mote in orphans:
+                parents[mote] |= _best_neighbours(mote, there, links)
         rescue = self._rescuer.plan(site, contacts, parents, check_in_s)
         its_leaves = set() if rescue.no_leaves else leaves(site, contacts, tree, self._links, now_s)
         instructions = {}
@@ -50,17 +61,14 @@ class Instructor:
         return instructions
 
 
-def _likely_parents(
-    site: Site,
-    mote: str,
-    contacts: Mapping[str, Contact],
-    tree: Mapping[str, str],
-    ids: Mapping[int, str],
-) -> set[str]:
-    """The one that the plan advises and the one last used; for a newcomer, its best neighbours."""
-    if health := contacts[mote].health:
-        return {parent for parent in (tree.get(mote), ids.get(health["parent"])) if parent}
-    there = (other for other, its in contacts.items() if its.health and not its.lost)
-    heard = {other: site.links.get((other, mote), 0.0) for other in there}
+def _known_parents(contact: Contact, advised: str | None, ids: Mapping[int, str]) -> set[str]:
+    """The one that the plan advises, and the one that the mote last used."""
+    last = ids.get(contact.health["parent"]) if contact.health else None
+    return {parent for parent in (advised, last) if parent}
+
+
+def _best_neighbours(mote: str, there: set[str], links: Links) -> set[str]:
+    """For a newcomer, or a missing mote whose parents are missing too."""
+    heard = {other: links.get((other, mote), 0.0) for other in sorted(there)}
     best = sorted(heard, key=heard.__getitem__, reverse=True)[:_NEIGHBOURS_ASKED]
     return {other for other in best if heard[other] >= LEAST_DELIVERY}

@@ -191,7 +191,7 @@ class Timekeeper:
         return old or self._trust is Trust.VOUCHED
 
     def _is_stale(self, network_s: float, error_s: float) -> bool:
-        explained = self._utc.is_drift(network_s, error_s) or self._utc.undoes_last_shift(error_s)
+        explained = self._utc.is_drift(network_s, error_s) or self._utc.undone_by(error_s)
         return self._trust is Trust.DOUBTED and error_s < 0 and not explained
 
     def _settling_s(self, network_s: float, error_s: float) -> float:
@@ -202,7 +202,7 @@ class Timekeeper:
         return min(max(_SETTLING_SHARE * age_s, _LEAST_SETTLING_S), _MOST_SETTLING_S)
 
     def _follow(self, network_s: float, error_s: float) -> None:
-        if correction := self._utc.follow(network_s, error_s):
+        for correction in self._utc.follow(network_s, error_s):
             self._journal.correct(correction)
             span = "all stamps" if correction.from_s == -math.inf else "stamps since the outage"
             way = "later" if correction.by_s > 0 else "earlier"

@@ -112,7 +112,10 @@ def _search_allowance(site: Site, mote: Mote) -> dict[str, int]:
             1, min(round(1000 * _SEARCH_SHARE * listen_ms / site.lifetime_s), 1_000_000)
         ),
         "search_credit_ms": round(
-            min(max(_FIRST_SCANS * scan_ms, _FIRST_SEARCH_SHARE * listen_ms), _MOST_SEARCH_SHARE * listen_ms)
+            min(
+                max(_FIRST_SCANS * scan_ms, _FIRST_SEARCH_SHARE * listen_ms),
+                _MOST_SEARCH_SHARE * listen_ms,
+            )
         ),
         "frugal_credit_ms": round(0.01 * listen_ms),
     }

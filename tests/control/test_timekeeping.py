@@ -151,6 +151,17 @@ def test_until_a_right_clock_confirms_a_motes_time_stamps_say_that_they_are_less
     assert host.errors_s() == (0, 0) and host.utc.stray_s(from_s + 10) == 0
 
 
+@pytest.mark.parametrize("errors_s", [(-3600, -3555, -3600), (-3600, -3555, 45), (3600, 3645)])
+def test_glitches_that_overlap_after_a_guess_are_all_undone(errors_s):
+    host = Host()
+    host.run(3600)
+    host.restart(0, True, 5000)
+    host.time.note_record(host.set_gateway() - 60, 1, host.network_s)
+    for error_s in (*errors_s, 0):
+        host.run(1800, error_s)
+    assert host.errors_s() == (0, 0) and not host.utc.shifts
+
+
 def test_a_clock_that_is_vouched_for_restarts_the_network_at_once():
     host = Host()
     host.run(3600)

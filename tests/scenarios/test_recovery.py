@@ -189,3 +189,14 @@ def test_a_gateway_gives_mpremote_the_repl_and_comes_back_by_itself(network):
     assert "Restarting in 40 s" in "".join(rig.world.boards["g"].chip.console)
     assert not rig.finish()
     assert max(reading.delay_s for reading in rig.store.readings()) < 60
+
+
+def test_a_mote_with_no_time_whose_parent_is_dead_is_looked_for_by_its_other_neighbours(network):
+    rig = network(
+        "g-a g-b a-c b-c", lifetime="60 days", battery="600 mAh", period="1 h", check_in="1 h"
+    )
+    rig.run_to_round(2.5)
+    rig.faults.power_cut(rig.status_of("c").check_in_parent)
+    rig.faults.power_cut("c", 60)
+    rig.run_to_round(12.5)
+    assert rig.status_of("c").last_seen_s > rig.host_s - 3600

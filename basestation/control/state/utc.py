@@ -19,6 +19,7 @@ from basestation.records import Correction
 AGREEING_S = 0.7
 RECENT_S = 86_400  # for this long, a guess or a correction may yet prove wrong
 _LEAST_STEP_S = 2.0
+_MOST_SHIFTS = 8
 _CRYSTAL = 100e-6  # how far a gateway's clock may drift, as a share of the time passed
 _UNDER_WAY_S = 60  # a mote's clock may be this far ahead, so later seconds may be in use already
 
@@ -55,7 +56,7 @@ class UtcMap(Owner):
     offsets: list[Offset] = field(default_factory=list)
     begun_s: float = 0.0
     doubt: Doubt | None = None
-    last_shift: Shift | None = None  # unless it has been undone
+    shifts: list[Shift] = field(default_factory=list)  # the latest that have not been undone
     agreed_s: float = 0.0  # when the host's clock last agreed, and how closely
     agreed_error_s: float = 0.0
 
@@ -108,50 +109,52 @@ class UtcMap(Owner):
 
     def doubt_is_old(self, network_s: float) -> bool:
         """Has nothing been guessed or corrected for long?"""
-        shifted_s = self.last_shift.made_s if self.last_shift else 0
+        shifted_s = self.shifts[-1].made_s if self.shifts else 0
         return network_s > max(self.doubt.from_s if self.doubt else 0, shifted_s) + RECENT_S
 
     def settle_doubt(self) -> None:
         self.doubt = None
 
     def recent_shift_s(self, network_s: float) -> int:
-        """That of a correction which may yet prove to have followed a wrong clock, or 0."""
-        shift = self.last_shift
-        return shift.by_s if shift and network_s < shift.made_s + RECENT_S else 0
+        """The sum of the corrections that may yet prove to have followed a wrong clock."""
+        return sum(shift.by_s for shift in self.shifts if network_s < shift.made_s + RECENT_S)
 
-    def undoes_last_shift(self, error_s: float) -> bool:
-        if self.last_shift is None:
-            return False
-        slack_s = _LEAST_STEP_S + ((self.doubt and self.doubt.most_s) or 0)
-        return abs(error_s + self.last_shift.by_s) <= min(slack_s, abs(error_s) / 2)
+    def undone_by(self, error_s: float) -> list[Shift] | None:
+        """The corrections that this error takes back: any one, or the last few together."""
+        slack_s = min(_LEAST_STEP_S + ((self.doubt and self.doubt.most_s) or 0), abs(error_s) / 2)
+        places = range(len(self.shifts) - 1, -1, -1)
+        groups = [*([self.shifts[at]] for at in places), *(self.shifts[at:] for at in places)]
+        return next((g for g in groups if abs(error_s + sum(s.by_s for s in g)) <= slack_s), None)
 
     def is_explained(self, network_s: float, error_s: float) -> bool:
         """Is there a known cause, short of a wrong clock all along?"""
         doubted = self._is_doubted(error_s)
-        return doubted or self.is_drift(network_s, error_s) or self.undoes_last_shift(error_s)
+        return doubted or self.is_drift(network_s, error_s) or self.undone_by(error_s) is not None
 
-    def follow(self, network_s: float, error_s: float) -> Correction | None:
+    def follow(self, network_s: float, error_s: float) -> list[Correction]:
         """Move toward the host's clock. Gives what to do to the stamps that are stored."""
-        doubt, last = self.doubt, self.last_shift
-        if last and self.undoes_last_shift(error_s):
-            self.last_shift = None
-            return self._shift(last.from_s, -last.by_s)
+        doubt = self.doubt
+        if undone := self.undone_by(error_s):
+            self.shifts = [shift for shift in self.shifts if shift not in undone]
+            return [self._shift(shift.from_s, -shift.by_s) for shift in reversed(undone)]
         if doubt and self._is_doubted(error_s):
             # The doubt stays, since the clock that is followed may be wrong too.
             by_s = round(error_s)
             doubt.least_s -= by_s
             doubt.most_s = doubt.most_s and doubt.most_s - by_s
             if abs(by_s) > _LEAST_STEP_S:
-                self.last_shift = Shift(doubt.from_s, by_s, network_s)
-            return self._shift(doubt.from_s, by_s)
+                self._remember(Shift(doubt.from_s, by_s, network_s))
+            return [self._shift(doubt.from_s, by_s)]
         if self.is_drift(network_s, error_s):
             # Backwards only a second at a time, so that rounds keep their order.
             self._shift(math.ceil(network_s) + _UNDER_WAY_S, max(round(error_s), -1))
-            return None
+            return []
         by_s = round(error_s - self.agreed_error_s)
-        before_s = self.recent_shift_s(network_s) if last and not last.from_s else 0
-        self.last_shift = Shift(0, before_s + by_s, network_s)
-        return self._shift(0, by_s)
+        self._remember(Shift(0, by_s, network_s))
+        return [self._shift(0, by_s)]
+
+    def _remember(self, shift: Shift) -> None:
+        self.shifts = [*self.shifts, shift][-_MOST_SHIFTS:]
 
     def _is_doubted(self, error_s: float) -> bool:
         """A guess is never out by so little that drift would explain it."""
