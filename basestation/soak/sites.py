@@ -34,7 +34,7 @@ _CONDITIONS: tuple[dict[str, float], ...] = (
 )
 # Generous guesses of a relay's needs, so that every invented site can be planned.
 _SLEEP_MAH_A_DAY, _CHECK_IN_MAH = 3.0, 0.06
-# For each hour between check-ins. On less, a mote that has lost the time cannot pay to find it.
+# For each hour between check-ins. On less, a mote that has lost the time seldom finds it again.
 _LEAST_MAH = 120
 LONGER_CHECK_IN = 3  # times the first: the most that an edit makes it
 

@@ -64,7 +64,8 @@ def test_plans_keep_within_batteries_and_the_bound(site, best, policy):
     assert Plan.from_json(plan.to_json()) == plan
 
 
-def test_floors_are_kept(site):
+def test_floors_are_kept():
+    site = load_site(SITE, battery="4 mAh")
     plan = plan_site(replace(site, floors=Floors(4, {"hollow": 900})))
     rounds = [plan.round_at(number) for number in range(site.rounds)]
     assert min(round_.utility for round_ in rounds) >= 4

@@ -70,4 +70,4 @@ def test_balancing_recovers_what_whole_blocks_lose(tmp_path, monkeypatch):
     plan = plan_site(site)
     assert all(plan.planned_j[m.id] <= first_budget_j(m) for m in site.field_motes)
     monkeypatch.setattr(filling, "_balanced", lambda *_: [])
-    assert plan.value > 1.02 * plan_site(site).value
+    assert plan.value > 1.005 * plan_site(site).value

@@ -13,7 +13,8 @@ def test_a_power_cut_loses_no_committed_reading_and_totals_never_fall(network):
     committed = rig.stored()
     rig.faults.power_cut("c", 5)
     assert not rig.finish()
-    assert committed | everything("c", range(50, 120)) <= rig.stored()
+    # If its first scans miss the beacon of a round, it waits for the first whole run of rescue beacons.
+    assert committed | everything("c", range(60, 120)) <= rig.stored()
     totals = [sample.used_j for sample in rig.store.energy("c")]
     assert totals == sorted(totals)
     assert rig.events("power")

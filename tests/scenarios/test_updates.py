@@ -63,7 +63,9 @@ def test_an_update_is_charged_to_the_plan(network):
     rig.run_to_round(180)
     assert any("an update has to be paid for" in event.text for event in rig.events("planned"))
     used_j = 3.7e-9 * (supply.used_nc - used_nc)
-    assert 1.3 * first_j < used_j < 1.15 * rig.controller.state.plans.kept[-1].planned_j["a"]
+    last = rig.controller.state.plans.latest
+    planned_j = plans[-1].spend_j(0, last.first_round)["a"] + last.planned_j["a"]
+    assert 1.3 * first_j < used_j < 1.15 * planned_j
     assert states(rig) == ["applied"] * 3
 
 
