@@ -43,13 +43,13 @@ class HealthBook:
             return
         before, replaced = contact.health, bool(contact.health) and mac != contact.mac
         restarted = replaced or fields["meter_session"] != before.get("meter_session")
-        if replaced:
-            self._journal.event(now_s, "replaced", mote, "answers from another board")
-        elif restarted and before:
-            text = "lost power, and with it the readings not yet sent"
-            self._journal.event(now_s, "power", mote, text)
         if restarted and before:
             contact.note_return(now_s)
+            if replaced:
+                self._journal.event(now_s, "replaced", mote, "answers from another board")
+            else:
+                text = "lost power, and with it the readings not yet sent"
+                self._journal.event(now_s, "power", mote, text)
         contact.take_report(fields, mac, gateway)
         self._ledgers[mote].orders.overtake(fields["schedule_version"])
         if mote not in site.motes:

@@ -54,15 +54,15 @@ class Rescuer:
         next_s = check_in_s - past_s + every_s
         motes = [mote for mote in site.field_motes if mote.id not in site.revoked]
         able = [m for m in motes if contacts[m.id].health.get("features", 0) & reports.RESCUES]
-        recent_s = check_in_s - 1.5 * every_s
+        missing = {m for m, contact in contacts.items() if contact.is_away(check_in_s, every_s)}
         for mote in motes:
             heard_s = contacts[mote.id].heard_s
-            if heard_s and heard_s > recent_s:
+            if heard_s and mote.id not in missing:
                 self._tries.pop(mote.id, None)
                 continue
             tries, its_parents = self._tries[mote.id], parents.get(mote.id, set())
             # Only a parent that is there can look for it, so the others' absence costs no try.
-            away = [p for p in its_parents if p in contacts and 0 < contacts[p].heard_s <= recent_s]
+            away = its_parents & missing
             counted = not past_s and (not away or len(away) < len(its_parents))
             self._tries[mote.id] += counted
             every = _every(tries, every_s)

@@ -20,13 +20,12 @@ from enum import Enum, auto
 from basestation import wording
 from basestation.control.journal import Journal
 from basestation.control.state.clock import NetworkClock
-from basestation.control.state.utc import AGREEING_S, Doubt, UtcMap
+from basestation.control.state.utc import AGREEING_S, LEAST_STEP_S, Doubt, UtcMap
 from basestation.keys import Floor
 from basestation.records import Alert
 
 SAVED_EVERY_S = 600  # of network time, so the stored moment is at most this old
 _BEHIND_S = 60  # a gateway or mote this far behind the last known time is not believed
-_STEP_S = 2.0
 _MOTE_DRIFT = 0.003  # how far a sleeping mote's clock may stray, as a share of the time passed
 _CALL_MARGIN_S = 120
 _LEAST_SETTLING_S, _MOST_SETTLING_S = 120, 3600
@@ -72,7 +71,7 @@ class Timekeeper:
         ahead_s, before_s = host_s - steady_s, self._host_ahead_s
         step_s = 0.0 if before_s is None else ahead_s - before_s
         self._host_ahead_s = ahead_s
-        if abs(step_s) > _STEP_S:
+        if abs(step_s) > LEAST_STEP_S:
             self._trust = Trust.SET
             way = "forward" if step_s > 0 else "back"
             text = f"the computer's clock was put {way} by {wording.duration(abs(step_s))}"
@@ -97,7 +96,7 @@ class Timekeeper:
         passed_s = self.host_s(steady_s) - last_utc_s
         shift_s = self._utc.recent_shift_s(last_s)
         if heard_s and heard_s >= last_s - _BEHIND_S:
-            stray_s = _STEP_S + _MOTE_DRIFT * max(heard_s - last_s, 0)
+            stray_s = LEAST_STEP_S + _MOTE_DRIFT * max(heard_s - last_s, 0)
             self._utc.add_doubt(Doubt(heard_s, -2 * stray_s, 2 * stray_s, heard_s, stray_s))
             # The host's clock is finer than the mote's, if it is right, or is right again.
             finer_s = (last_s + passed_s, last_s + passed_s + shift_s)
@@ -140,7 +139,7 @@ class Timekeeper:
                 utc.settle_doubt()
             return False
         held = self._disagreement
-        if held is None or abs(error_s - held.error_s) > _STEP_S:
+        if held is None or abs(error_s - held.error_s) > LEAST_STEP_S:
             held = self._disagreement = _Disagreement(error_s, steady_s, steady_s)
         held.seen_s = steady_s
         if self._is_stale(network_s, error_s):

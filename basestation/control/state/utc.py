@@ -18,7 +18,7 @@ from basestation.records import Correction
 
 AGREEING_S = 0.7
 RECENT_S = 86_400  # for this long, a guess or a correction may yet prove wrong
-_LEAST_STEP_S = 2.0
+LEAST_STEP_S = 2.0  # a smaller change of the host's clock is no step
 _MOST_SHIFTS = 8
 _CRYSTAL = 100e-6  # how far a gateway's clock may drift, as a share of the time passed
 _UNDER_WAY_S = 60  # a mote's clock may be this far ahead, so later seconds may be in use already
@@ -80,7 +80,7 @@ class UtcMap(Owner):
         self.agreed_s, self.agreed_error_s = network_s, error_s
 
     def is_drift(self, network_s: float, error_s: float) -> bool:
-        return abs(error_s) <= _LEAST_STEP_S + _CRYSTAL * max(network_s - self.agreed_s, 0)
+        return abs(error_s) <= LEAST_STEP_S + _CRYSTAL * max(network_s - self.agreed_s, 0)
 
     def add_doubt(self, new: Doubt) -> None:
         """Of two, the larger one's moment stands for both."""
@@ -121,7 +121,7 @@ class UtcMap(Owner):
 
     def undone_by(self, error_s: float) -> list[Shift] | None:
         """The corrections that this error takes back: any one, or the last few together."""
-        slack_s = min(_LEAST_STEP_S + ((self.doubt and self.doubt.most_s) or 0), abs(error_s) / 2)
+        slack_s = min(LEAST_STEP_S + ((self.doubt and self.doubt.most_s) or 0), abs(error_s) / 2)
         places = range(len(self.shifts) - 1, -1, -1)
         groups = [*([self.shifts[at]] for at in places), *(self.shifts[at:] for at in places)]
         return next((g for g in groups if abs(error_s + sum(s.by_s for s in g)) <= slack_s), None)
@@ -142,7 +142,7 @@ class UtcMap(Owner):
             by_s = round(error_s)
             doubt.least_s -= by_s
             doubt.most_s = doubt.most_s and doubt.most_s - by_s
-            if abs(by_s) > _LEAST_STEP_S:
+            if abs(by_s) > LEAST_STEP_S:
                 self._remember(Shift(doubt.from_s, by_s, network_s))
             return [self._shift(doubt.from_s, by_s)]
         if self.is_drift(network_s, error_s):
@@ -161,7 +161,7 @@ class UtcMap(Owner):
         doubt = self.doubt
         if doubt is None or error_s < doubt.least_s:
             return False
-        return abs(error_s) > _LEAST_STEP_S if doubt.most_s is None else error_s <= doubt.most_s
+        return abs(error_s) > LEAST_STEP_S if doubt.most_s is None else error_s <= doubt.most_s
 
     def _shift(self, from_s: int, by_s: int) -> Correction:
         from_utc_s = self.utc_s(from_s)
