@@ -21,6 +21,7 @@ from pathlib import Path
 import httpx
 import pytest
 
+from basestation.emulator.micropython_engine import find_micropython
 from tests.daemon.waiting import PATIENCE_S, reserved_port, wait_for
 from tests.flashing.rom import Rom
 from tests.flashing.test_image import stand_in_runtime
@@ -82,6 +83,7 @@ class Reader:
 
     def __init__(self, program, running):
         self._program, self._running = program, running
+        self._started = []
 
     def run(self, *arguments, typed=None):
         done = subprocess.run(
@@ -98,8 +100,12 @@ class Reader:
         process = self._running.enter_context(
             subprocess.Popen([self._program, *arguments], **options)
         )
+        self._running.callback(self._started.clear)
         self._running.callback(process.terminate)
-        return process
+        self._started.append(process)
+
+    def _stopped(self):
+        return [process.args for process in self._started if process.poll() is not None]
 
     def flash(self, *arguments):
         stand_in_runtime(Path("MICROPYTHON.bin"), chip_id=5, offset=0)
@@ -114,7 +120,10 @@ class Reader:
         """Gives its log, once the chart has a line for each mote."""
         if PORT in arguments:
             boards = ["--images", "boards", "--link", "usb", "--speed", "100"]
-            self.start("emulate", "site.toml", "--state", "state", *boards)
+            # Booting an image takes MicroPython, which a reader with boards need not install.
+            path = f"{Path(find_micropython()).parent}{os.pathsep}{os.environ['PATH']}"
+            site_and_state = ["site.toml", "--state", "state"]
+            self.start("emulate", *site_and_state, *boards, env={**os.environ, "PATH": path})
         address = f"127.0.0.1:{self._running.enter_context(reserved_port())}"
         words = [{PORT: "usb", ADDRESS: address}.get(word, word) for word in arguments]
         log = Path("daemon.log")
@@ -122,9 +131,9 @@ class Reader:
             log.open("w") as file,
             httpx.Client(base_url=f"http://{address}", trust_env=False) as web,
         ):
-            daemon = self.start(*words, stderr=file)
-            wait_for(lambda: daemon.poll() is not None or len(_charted(web)) == 2)
-            assert daemon.poll() is None, log.read_text()
+            self.start(*words, stderr=file)
+            wait_for(lambda: self._stopped() or len(_charted(web)) == 2)
+            assert not self._stopped(), log.read_text()
             assert "motewise" in web.get("/").text
         lines = [line.split(" ", 2)[2] for line in log.read_text().splitlines(keepends=True)]
         return "".join(line for line in lines if "still trying" not in line)
