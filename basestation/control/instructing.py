@@ -41,11 +41,14 @@ class Instructor:
             if its.health and not its.is_away(now_s, site.check_in_s)
         }
         parents = {mote: _known_parents(contacts[mote], tree.get(mote), ids) for mote in contacts}
-        if orphans := [
-            m for m in contacts if m not in there and not parents[m] & {*there, *site.gateways}
+        helpers = {*there, *site.gateways}
+        if sought := [
+            mote
+            for mote, its in contacts.items()
+            if mote not in there and (its.lost or not parents[mote] & helpers)
         ]:
             links = {**site.links, **self._links.links(site)}
-            for mote in orphans:
+            for mote in sought:
                 parents[mote] |= _best_neighbours(mote, there, links)
         rescue = self._rescuer.plan(site, contacts, parents, check_in_s)
         its_leaves = set() if rescue.no_leaves else leaves(site, contacts, tree, self._links, now_s)
@@ -68,7 +71,7 @@ def _known_parents(contact: Contact, advised: str | None, ids: Mapping[int, str]
 
 
 def _best_neighbours(mote: str, there: set[str], links: Links) -> set[str]:
-    """For a newcomer, or a missing mote whose parents are missing too."""
+    """For a newcomer, or a missing mote whose parents have not found it or are missing too."""
     heard = {other: links.get((other, mote), 0.0) for other in sorted(there)}
     best = sorted(heard, key=heard.__getitem__, reverse=True)[:_NEIGHBOURS_ASKED]
     return {other for other in best if heard[other] >= LEAST_DELIVERY}

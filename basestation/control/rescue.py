@@ -1,9 +1,10 @@
 """Has the network look for motes that have stopped checking in.
 
 A missing mote's parents send rescue beacons around the next regular check-in, for as long as its
-clock may be out (see `firmware.network.rescue`). In case it has lost the time altogether, every
-third run fills the whole time between check-ins. In case it has been moved, leaves take children
-again, and now and then every mote that can spare the energy sends beacons too.
+clock may be out (see `firmware.network.rescue`). In case it has lost the time altogether, some runs
+fill the whole time between check-ins: two in three at first, while it can still afford to listen,
+and later one in three. In case it has been moved, leaves take children again, and now and then
+every mote that can spare the energy sends beacons too.
 
 A mote that has never been heard may have been set out late. It has no time, so only runs that fill
 the whole time between check-ins can help it.
@@ -66,7 +67,8 @@ class Rescuer:
             counted = not past_s and (not away or len(away) < len(its_parents))
             self._tries[mote.id] += counted
             every = _every(tries, every_s)
-            due, whole = number % every == 0, tries % 3 == 2
+            due = number % every == 0
+            whole = tries % 3 == 2 or (tries % 3 == 1 and tries < _EAGER_TRIES)
             if not heard_s:
                 for other in able if due and whole else ():
                     if other.id in its_parents and _can_spare(other, _WHOLE_RUN_SHARE):

@@ -4,6 +4,9 @@ The window is a guard time on either side of its parent's step, and the guard is
 uncertainty. The first attempt is part of the plan. Once one has failed, every other is paid from
 the search budget, and shrinks to fit it, down to one gap between rescue beacons. With even less,
 the mote listens only at every second, fourth or eighth check-in, as the rescuers send.
+
+A mote that has no time at all scans instead, ever less often. The base station takes a few check-ins
+to miss it, so the last of the budget is kept for one short scan between each two check-ins.
 """
 
 import os
@@ -35,6 +38,7 @@ _MISSED_TRIAL = 2  # times its length: two such misses in a row end the trials f
 _GAP_SLACK_MS = 600
 _WAVE_MS = timing.MAX_HOPS * STEP_MS
 _LONG_SCANS = 2
+_KEPT_SCANS = 8
 _FIRST_REST_S = 7
 _LONGEST_REST_S = 3600
 
@@ -110,9 +114,12 @@ class Search(retained.Retained):
 
     def rest_s(self) -> int:
         """Between scans: in the end a little less than a run of rescue beacons can last."""
-        longest_s = min(self._calendar.current.every_s, _LONGEST_REST_S)
+        failures, every_s = self._choice.failures, self._calendar.current.every_s
+        gap_ms = self._widest_gap_ms()
+        sparing = failures > _EAGER_FAILURES and 0 < self._budget.credit_ms < _KEPT_SCANS * gap_ms
+        longest_s = every_s if sparing else min(every_s, _LONGEST_REST_S)
         longest_s -= longest_s * os.urandom(1)[0] // 1024  # so that scans meet rounds at any phase
-        return min(_FIRST_REST_S << min(self._choice.failures, 10), longest_s)
+        return longest_s if sparing else min(_FIRST_REST_S << min(failures, 10), longest_s)
 
     def note_attempt(self, anyone_heard: bool) -> None:
         self.silences = 0 if anyone_heard else self.silences + 1

@@ -54,7 +54,7 @@ def test_the_parent_looks_ever_longer_and_less_often(site):
 
 def test_large_batteries_pay_for_whole_runs_and_for_bystanders(large_site):
     made = plans(large_site, {"c": 1}, 12)
-    assert made[5].either_side_s["b"] == 1800
+    assert [hour for hour in range(3, 9) if made[hour].either_side_s["b"] == 1800] == [4, 5, 7, 8]
     assert [hour for hour, plan in made.items() if "a" in plan.either_side_s] == [7, 11]
 
 
@@ -69,7 +69,7 @@ def test_on_middling_batteries_bystanders_send_only_a_few_whole_runs(tmp_path):
 def test_a_mote_that_was_never_heard_gets_only_whole_runs_and_ever_fewer(large_site):
     made = plans(large_site, {"c": 0}, 200)
     runs = {hour: plan.either_side_s for hour, plan in made.items() if plan != Rescue()}
-    assert all(run == {"b": 1800} for run in runs.values()) and min(runs) == 4 and len(runs) < 15
+    assert all(run == {"b": 1800} for run in runs.values()) and min(runs) == 3 and len(runs) < 15
 
 
 def test_the_releases_firmware_is_not_asked(site):

@@ -1,5 +1,7 @@
 """Finding a parent: `Search`'s windows, `ParentChoice`, and `Joining`'s states."""
 
+from itertools import pairwise
+
 import pytest
 
 from firmware.attending import Attendant
@@ -8,6 +10,7 @@ from firmware.network import joining, search
 from firmware.network.budget import Budget
 from firmware.update.updater import Updater
 from protocol import downlink, frames, records, timing
+from protocol.calendar import Calendar
 from tests.firmware.parts import (
     CHECK_IN_S,
     GATEWAY,
@@ -70,6 +73,23 @@ def test_scans_without_the_time_shorten_and_stop_with_the_credit(attendant):
     assert scan() == (search.LISTEN, 0, 3600)
     attendant._budget.limit_to(0)
     assert scan().way == search.ASK_ONLY
+
+
+@pytest.mark.parametrize("every_s", [1800, 7200, 21_600])
+def test_a_mote_with_no_time_still_scans_once_the_base_station_has_missed_it(
+    chip, core, link, every_s
+):
+    core.config = core.config | {"search_credit_ms": 120 * every_s, "search_ppm": 1}
+    core.calendar.adopt(Calendar(every_s).to_bytes())
+    attendant, scans_s, now_s = Attendant(core, link, Updater(None)), [], 0
+    attendant._search._scan_ms = 17 * every_s
+    while (window := attendant._search.scan()).way == search.LISTEN:
+        scans_s.append(now_s)
+        attendant._budget.spend(window.until_ms - window.from_ms)
+        attendant._choice.failed(False)
+        now_s += attendant._search.rest_s()
+    assert scans_s[-1] > 5 * every_s
+    assert max(later - earlier for earlier, later in pairwise(scans_s)) <= every_s
 
 
 def test_a_budget_earns_with_time_between_its_debt_and_its_limit(chip):
