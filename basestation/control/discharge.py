@@ -10,23 +10,19 @@ Four things are unknown:
 
 Drain and start are a grid. Given those two, voltage is linear in bend and offset, so each point
 of the grid carries a small Kalman filter for them, and a weight for how well it has predicted.
+The site's other cells then reweigh the drains, as `fleet` explains.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from basestation.control.fleet import BEND, BEND_SIGMA, DRAIN_PRIOR, DRAINS, Belief, Fleet, Grid
 from basestation.planning.batteries import STRAIGHT_FLOOR_SHARE
 from basestation.site.model import Battery
 
-Grid = NDArray[np.float64]
-
-_DRAIN = np.geomspace(0.6, 2.4, 100)[:, None]
+_DRAIN = DRAINS[:, None]
 _START = np.linspace(0.05, 1, 39)[None, :]
-_DRAIN_SIGMA = 0.1
-_WRONG_LABEL_CHANCE, _WRONG_LABEL_SIGMA = 0.02, 0.4
-_BEND, _BEND_SIGMA = 0.35, 0.3
 _OFFSET_SIGMA_V = 0.025
 _WANDER_V = 0.02  # the offset's standard deviation grows by this over a whole discharge
 _NOISE_V = 0.006
@@ -46,8 +42,11 @@ class Total(NamedTuple):
 class Discharge:
     """`full` says that the cell probably started full. `used` is a metered share of the label."""
 
-    def __init__(self, battery: Battery, full: bool) -> None:
-        self._battery = battery
+    def __init__(
+        self, battery: Battery, full: bool, fleet: Fleet | None = None, name: str = ""
+    ) -> None:
+        self._battery, self._name = battery, name
+        self._fleet = Fleet() if fleet is None else fleet
         floor, full_v = battery.share_at(battery.floor_v), battery.curve[-1][1]
         self._line_floor = floor + (1 - floor) * STRAIGHT_FLOOR_SHARE
         self._line_slope_v = max(full_v - battery.floor_v, 1e-3) / max(1 - self._line_floor, 1e-3)
@@ -59,18 +58,17 @@ class Discharge:
         line_v = battery.floor_v + self._line_slope_v * (self._shares - self._line_floor)
         self._to_line_v = np.where(self._shares < floor, 0.0, line_v - self._profile_v)
 
-        usual = (1 - _WRONG_LABEL_CHANCE) * _normal(np.log(_DRAIN), _DRAIN_SIGMA)
-        unusual = _WRONG_LABEL_CHANCE * _normal(np.log(_DRAIN), _WRONG_LABEL_SIGMA)
         full = full or battery.is_level  # such cells are replaced, and voltage cannot tell
-        prior = (usual + unusual) * np.exp(np.where(_START == 1, 0.0, -8.0 if full else -2.0))
+        prior = DRAIN_PRIOR[:, None] * np.exp(np.where(_START == 1, 0.0, -8.0 if full else -2.0))
         self._weights = prior / prior.sum()
         self._offset_v = np.zeros_like(prior)
-        self._bend = np.full_like(prior, _BEND)
+        self._bend = np.full_like(prior, BEND)
         self._offset_variance = np.full_like(prior, _OFFSET_SIGMA_V**2)
-        self._bend_variance = np.full_like(prior, _BEND_SIGMA**2)
+        self._bend_variance = np.full_like(prior, BEND_SIGMA**2)
         self._covariance = np.zeros_like(prior)
         self._used = 0.0
-        self._total: Total | None = None
+        self._total: Total | None = None  # kept until it has a new voltage, or the fleet a new cell
+        self._fleet_size = 0
 
     def expected_v(self, used: float) -> tuple[float, float]:
         """The voltage's mean and standard deviation."""
@@ -99,14 +97,25 @@ class Discharge:
         self._covariance -= with_offset * with_bend / variance
 
     def total(self) -> Total:
-        if self._total is None:
+        if self._total is None or self._fleet_size != len(self._fleet):
             totals = ((_START - self._floor_share()) / _DRAIN).ravel()
-            weights, order = self._weights.ravel(), np.argsort(totals)
+            weights, order = self._weights_in_fleet().ravel(), np.argsort(totals)
             likely = float(weights @ totals)
             safe = totals[order[np.searchsorted(np.cumsum(weights[order]), _SAFE_CHANCE)]]
             sigma = np.sqrt(weights @ (totals - likely) ** 2)
             self._total = Total(likely, float(sigma), float(safe))
         return self._total
+
+    def _weights_in_fleet(self) -> Grid:
+        by_drain = self._weights.sum(axis=1)
+        starts = self._weights / by_drain[:, None]
+        bend = (starts * self._bend).sum(axis=1)
+        variance = (starts * (self._bend_variance + (self._bend - bend[:, None]) ** 2)).sum(axis=1)
+        belief = Belief(by_drain, bend, variance)
+        self._fleet.tell(self._name, belief)
+        self._fleet_size = len(self._fleet)
+        weights = self._weights * self._fleet.drain_factors(self._name, belief)[:, None]
+        return np.asarray(weights / weights.sum())
 
     def _predict(self, used: float) -> tuple[Grid, Grid]:
         """Each point's voltage, and what a whole bend adds to it."""
@@ -121,7 +130,3 @@ class Discharge:
         on_profile = np.interp(self._battery.floor_v + low_v, self._profile_v, self._shares)
         on_line = self._line_floor + low_v / self._line_slope_v
         return np.asarray(on_profile + bend * (on_line - on_profile))
-
-
-def _normal(values: Grid, sigma: float) -> Grid:
-    return np.exp(-0.5 * (values / sigma) ** 2) / sigma

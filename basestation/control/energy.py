@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from basestation.control.discharge import Discharge
+from basestation.control.fleet import Fleet
 from basestation.control.state.meter import Cell, Meter
 from basestation.errors import InputError
 from basestation.planning.batteries import first_budget_j, usable_share, volts
@@ -30,8 +31,9 @@ def state_j(mote: Mote, meter: Meter) -> dict[str, float]:
     scale = _current_scale(board, meter)
     current_ma = {state: scale * each for state, each in awake_ma.items()}
     current_ma |= {"light": board.light_sleep_ma, "deep": board.deep_sleep_ma}
+    supply_v = volts(mote)
     return {
-        state: ms * current_ma[state] * volts(mote) / 1e6 for state, ms in meter.state_ms().items()
+        state: ms * current_ma[state] * supply_v / 1e6 for state, ms in meter.state_ms().items()
     }
 
 
@@ -98,11 +100,11 @@ class Outlook:
 class Estimator:
     """Keeps a battery's voltages in its `Cell`, and a `Discharge` that has seen them all."""
 
-    def __init__(self, mote: Mote, meter: Meter, cell: Cell) -> None:
+    def __init__(self, mote: Mote, meter: Meter, cell: Cell, fleet: Fleet | None = None) -> None:
         assert mote.battery
         self.mote = mote
         self.battery: Battery = mote.battery
-        self._meter, self._cell = meter, cell
+        self._meter, self._cell, self._fleet = meter, cell, fleet
         self._rebuild()
 
     def observe(self, battery_v: float) -> bool:
@@ -163,6 +165,6 @@ class Estimator:
             cell.self_discharged_ms = run_ms
 
     def _rebuild(self) -> None:
-        self._discharge = Discharge(self.battery, self._cell.full)
+        self._discharge = Discharge(self.battery, self._cell.full, self._fleet, self.mote.id)
         for used_share, battery_v in self._cell.voltages:
             self._discharge.observe(used_share, battery_v)

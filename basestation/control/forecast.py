@@ -1,15 +1,17 @@
 """What each battery can still give, in the joules that plans count."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple
 
 from basestation.control.energy import Estimator
+from basestation.control.fleet import Fleet
 from basestation.control.state.ledger import Ledger
 from basestation.control.state.plans import Plans
 from basestation.control.state.rounds import Rounds
 from basestation.planning.batteries import spendable_share
-from basestation.site.model import Mote, Site
+from basestation.site.model import Battery, Mote, Site
 
 _LEAST_SCALE = 0.9
 
@@ -24,13 +26,14 @@ class Forecast:
     def __init__(self, rounds: Rounds, plans: Plans, ledgers: Mapping[str, Ledger]) -> None:
         self._rounds, self._plans, self._ledgers = rounds, plans, ledgers
         self._estimators: dict[str, Estimator] = {}
+        self._fleets: dict[Battery, Fleet] = defaultdict(Fleet)
 
     def estimator(self, mote: Mote) -> Estimator | None:
         if mote.battery is None:
             return None
         if mote.id not in self._estimators or self._estimators[mote.id].mote is not mote:
-            ledger = self._ledgers[mote.id]
-            self._estimators[mote.id] = Estimator(mote, ledger.meter, ledger.cell)
+            ledger, fleet = self._ledgers[mote.id], self._fleets[mote.battery]
+            self._estimators[mote.id] = Estimator(mote, ledger.meter, ledger.cell, fleet)
         return self._estimators[mote.id]
 
     def has_voltages(self, mote: str) -> bool:
