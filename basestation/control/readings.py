@@ -13,6 +13,10 @@ from protocol import records, reports
 from protocol.errors import Refused
 from protocol.fields import unpack_numbers
 
+# A mote's own figure sets its guard times, which a sleep may now and then overrun at little cost.
+# What is stored with a reading is read as a bound.
+_UNCERTAINTY_MARGIN = 1.5
+
 
 class Span(NamedTuple):
     """One packet's records, by their keys. They can be acknowledged once they are committed."""
@@ -78,7 +82,9 @@ class RecordBook:
             if ledger.orders.schedule:
                 self._channels.name_unknown(payload)
             values = self._channels.decode(payload)
-        uncertainty_s += self._journal.stray_s(second)
+        uncertainty_s = round(_UNCERTAINTY_MARGIN * uncertainty_s, 3) + self._journal.stray_s(
+            second
+        )
         time_s, number = self._journal.utc_s(second), self._rounds.number_at(second)
         self._journal.readings(
             [
