@@ -164,7 +164,7 @@ class Replanner:
         ):
             return False
         self._plans.adopt(plan, digest, self._rounds.number_at(now_s))
-        self._planned_links, self._weighed = request.links, set()
+        self._planned_links, self._weighed, self._looked_round = request.links, set(), first
         self._update_bytes = request.update_bytes
         self._journal.event(now_s, "planned", None, f"from round {first}, because {cause.text}")
         for warning in plan.warnings:
@@ -199,7 +199,7 @@ class Replanner:
         return plan.value > least * budgets.remaining_value(self._forecast, old, request)
 
     def _ask(self, request: Request, cause: Cause, first: int) -> Request:
-        self._asked, self._looked_round = _Asked(request, cause, self._digest, first), first
+        self._asked = _Asked(request, cause, self._digest, first)
         return request
 
     def _cause(self, request: Request, present: set[str], now_s: float) -> Cause | None:
@@ -226,9 +226,10 @@ class Replanner:
         self._update_bytes = min(self._update_bytes, request.update_bytes)
         if request.update_bytes > self._update_bytes + _LEAST_UPDATE_BYTES:
             return Cause("an update has to be paid for")
-        return self._change_of_motes(plan, request, joined, now_s) or self._regular_look(
-            plan, request
-        )
+        change = self._change_of_motes(plan, request, joined, now_s)
+        if found := self._regular_look(plan, request):
+            self._looked_round = first
+        return min(filter(None, (change, found)), key=lambda cause: cause.use.value, default=None)
 
     def _change_of_motes(
         self, plan: Plan, request: Request, joined: list[str], now_s: float
