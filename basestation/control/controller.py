@@ -258,6 +258,8 @@ class Controller:
         self._set_alerts(trouble.SITE_KINDS, found)
 
     def _set_alerts(self, kinds: tuple[AlertKind, ...], found: Iterable[Alert]) -> None:
+        if not (found or self.state.alerts.raised):
+            return
         network_s = self._time.now_s(self._now_s)
         raised, cleared = self.state.alerts.update(kinds, found, network_s)
         for alert in cleared:

@@ -129,25 +129,33 @@ class Radio:
     def add_peer(self, mac: bytes) -> None:
         if len(mac) != 6:
             raise ValueError("invalid buffer length")
-        _require(self._active, "NOT_INIT")
-        _require(mac not in self._peers, "EXIST")
-        _require(len(self._peers) < _MAX_PEERS, "FULL")
+        if not self._active:
+            raise _error("NOT_INIT")
+        if mac in self._peers:
+            raise _error("EXIST")
+        if len(self._peers) >= _MAX_PEERS:
+            raise _error("FULL")
         self._peers.add(mac)
 
     def del_peer(self, mac: bytes) -> None:
-        _require(mac in self._peers, "NOT_FOUND")
+        if mac not in self._peers:
+            raise _error("NOT_FOUND")
         self._peers.remove(mac)
 
     def send(self, mac: bytes, frame: bytes) -> bool:
         air, chip = self._air, self._chip
-        _require(self._active, "NOT_INIT")
-        _require(0 < len(frame) <= _MAX_FRAME_BYTES, "ARG")
-        _require(mac in self._peers, "NOT_FOUND")
-        _require(self.mac in air.listening, "IF")
+        if not self._active:
+            raise _error("NOT_INIT")
+        if not 0 < len(frame) <= _MAX_FRAME_BYTES:
+            raise _error("ARG")
+        if mac not in self._peers:
+            raise _error("NOT_FOUND")
+        if self.mac not in air.listening:
+            raise _error("IF")
         if self.send_errors:
             name = self.send_errors.pop(0)
             chip.wait(chip.now_us + (_QUEUE_LIMIT_US if name == "NO_MEM" else 0))
-            _require(False, name)
+            raise _error(name)
         chip.enter(supply.SEND)
         if air.tap:
             air.tap(self.id, mac, frame)
@@ -199,11 +207,12 @@ class Radio:
                     free_us = end_us
             if free_us == now_us:
                 break
-        end_us = now_us + airtime_us(size) + ack_us
+        on_air_us = airtime_us(size)
+        end_us = now_us + on_air_us + ack_us
         air.busy.append((now_us, end_us, self.id))
         if end_us > air.quiet_us:
             air.quiet_us = end_us
-        chip.supply.transmit(airtime_us(size))
+        chip.supply.transmit(on_air_us)
         chip.wait(end_us)
         return now_us, end_us
 
@@ -220,7 +229,8 @@ class Radio:
             chip.notify()
 
     def receive(self, timeout_ms: int) -> tuple[bytes, bytes, int, int] | None:
-        _require(self._active, "NOT_INIT")
+        if not self._active:
+            raise _error("NOT_INIT")
         if not self._chip.poll(self.inbox.__len__, timeout_ms):
             return None
         received = self.inbox.popleft()
@@ -234,6 +244,5 @@ class Radio:
         return received
 
 
-def _require(condition: bool, name: str) -> None:
-    if not condition:
-        raise OSError(_FIRST_ERROR - _ERRORS.index(name), "ESP_ERR_ESPNOW_" + name)
+def _error(name: str) -> OSError:
+    return OSError(_FIRST_ERROR - _ERRORS.index(name), "ESP_ERR_ESPNOW_" + name)

@@ -17,6 +17,16 @@ EXTENSIBLE = (
 FROZEN = ("espnow", "onewire")  # Python inside the runtime, found only through ".frozen"
 
 
+class _FinishedHash:
+    def update(self, data: bytes = b"") -> None:
+        raise ValueError("hash is final")
+
+    digest = update
+
+
+_FINISHED_HASH = _FinishedHash()
+
+
 def built_in(name: str, modules: "dict[str, Any]", path: "list[str]", search: "Any") -> "Any":
     """The runtime's module for `import name`, or None if it is a file's turn.
 
@@ -62,16 +72,11 @@ def libraries(hw: "Any", real: "Any") -> "dict[str, dict[str, Any]]":
 
         def update(self, data: bytes) -> None:
             call("hash", len(data))
-            self._open().update(data)
+            self._state.update(data)
 
         def digest(self) -> "Any":
-            state, self._state = self._open(), None
+            state, self._state = self._state, _FINISHED_HASH
             return state.digest()
-
-        def _open(self) -> "Any":
-            if self._state is None:
-                raise ValueError("hash is final")
-            return self._state
 
     class Aes:
         def __init__(self, key: bytes, mode: int, *iv: bytes) -> None:

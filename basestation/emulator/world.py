@@ -1,5 +1,6 @@
 """Boards and the air between them."""
 
+import gc
 import itertools
 import json
 from collections.abc import Callable, Mapping, Sequence
@@ -20,6 +21,8 @@ ENGINES: dict[str, type[CPythonEngine] | type[MicroPythonEngine]] = {
     "cpython": CPythonEngine,
     "micropython": MicroPythonEngine,
 }
+# Each boot leaves thousands of objects behind. At Python's usual pace, collecting takes 5 % of a run.
+_COLLECT_AFTER = (50_000, 4, 4)
 
 
 class World:
@@ -43,6 +46,8 @@ class World:
         self.upsets_s: dict[str, list[float]] = {}  # by board: each power cut, reset and crash
         self._replaced: list[Hardware] = []
         self._moves: list[tuple[str, Mapping[str, float]]] = []
+        self._collected_after = gc.get_threshold()
+        gc.set_threshold(*_COLLECT_AFTER)
 
     @property
     def now_s(self) -> float:
@@ -122,6 +127,8 @@ class World:
     def close(self) -> None:
         for hardware in (*self._replaced, *self.boards.values()):
             hardware.chip.close()
+        if self._collected_after != _COLLECT_AFTER:  # else an earlier world puts it back
+            gc.set_threshold(*self._collected_after)
 
     def _use_links(self, links: Links) -> None:
         for moved, neighbours in self._moves:

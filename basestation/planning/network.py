@@ -182,11 +182,13 @@ class Network:
         return routes
 
     def priced_paths(self, prices: Vector) -> Tree:
+        price = prices.tolist()
+
         def length(child: int, parent: int) -> float:
             hop, size = self.hops[child][parent], max(self.report_bytes[child], 1)
             own_j = self.wake_j[child] + hop.child_j + size * hop.child_byte_j
             return float(
-                prices[child] * own_j + prices[parent] * (hop.parent_j + size * hop.parent_byte_j)
+                price[child] * own_j + price[parent] * (hop.parent_j + size * hop.parent_byte_j)
             )
 
         return self.shortest_paths(length)

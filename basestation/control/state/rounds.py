@@ -41,11 +41,15 @@ class Rounds(Owner):
         return self.epochs[-1]
 
     def number_at(self, network_s: float) -> int:
-        begun = (epoch for epoch in reversed(self.epochs) if epoch.start_s <= network_s)
-        return next(begun, self.epochs[0]).number_at(network_s)
+        for epoch in reversed(self.epochs):
+            if epoch.start_s <= network_s:
+                break
+        return epoch.number_at(network_s)
 
     def start_of(self, number: int) -> int:
         """A number that was skipped stands for the next round that there is."""
+        if number >= self.epochs[-1].first_round:
+            return self.epochs[-1].start_of(number)
         place = max(sum(epoch.first_round <= number for epoch in self.epochs) - 1, 0)
         later = (epoch.start_s for epoch in self.epochs[place + 1 :])
         return min((self.epochs[place].start_of(number), *later))
