@@ -10,7 +10,6 @@ from basestation.reports import sentences
 from basestation.site.model import Site
 from basestation.wording import count, duration, every, listed, number, percent
 
-_LIMITS_SHOWN = 3
 _MOTES_SHOWN = 60
 
 
@@ -25,7 +24,8 @@ def print_plan(site: Site, plan: Plan, run_bound: float | None = None) -> None:
     for line in sentences.worth(site, plan, run_bound):
         say(line)
     if limits := sentences.limiting_motes(site, plan):
-        say(f"The batteries that limit it most: {listed(limits[:_LIMITS_SHOWN])}.")
+        say(sentences.limits(limits))
+    say(sentences.COUNTING)
 
 
 def print_rates(site: Site, plan: Plan) -> None:

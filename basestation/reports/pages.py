@@ -1,6 +1,7 @@
 """The reports of `plan`, `simulate` and `sweep`."""
 
 from collections import defaultdict
+from itertools import compress
 from statistics import mean
 from typing import TYPE_CHECKING, Any
 
@@ -45,23 +46,49 @@ def site_page(
 
 
 def sweep_page(name: str, rows: list[dict[str, Any]]) -> str:
+    """Runs are compared by the hour, since their periods and lifetimes may differ."""
     groups: dict[str, dict[float, list[float]]] = defaultdict(lambda: defaultdict(list))
-    for row in rows:
-        label = f"{row['policy']}, {row['battery']}" if row["battery"] else row["policy"]
-        label += "" if row["conditions"] == "field" else f", {row['conditions']}"
-        groups[label][86_400 * row["days"]].append(row["delivered"] / row["rounds"])
+    for row, label in zip(rows, _case_labels(rows), strict=True):
+        hours = row["rounds"] * row["period_s"] / 3600
+        groups[label][86_400 * row["days"]].append(row["delivered"] / hours)
     longest_s = 86_400 * max(row["days"] for row in rows)
     unit, unit_s = figures.time_unit(longest_s)
     chart = figures.Chart(
-        "Utility delivered in a round",
-        "Utility is what the readings are worth, as the site file defines it. Emulated; the mean of the seeds.",
+        "Utility delivered in an hour, by lifetime",
+        "Emulated; the mean of the seeds.",
         f"lifetime in {unit}",
         "",
         {label: [(s / unit_s, mean(by[s])) for s in sorted(by)] for label, by in groups.items()},
     )
     at_longest = {label: mean(by[longest_s]) for label, by in groups.items() if longest_s in by}
-    best = max(at_longest.items(), key=lambda pair: pair[1])
-    return _page("sweep.html", [chart], None, name=name, rows=rows, longest_s=longest_s, best=best)
+    return _page(
+        "sweep.html",
+        [chart] if len({row["days"] for row in rows}) > 1 else [],
+        None,
+        name=name,
+        rows=rows,
+        longest_s=longest_s,
+        ranking=sorted(at_longest.items(), key=lambda pair: -pair[1]),
+        in_part=any((r["rounds"] + 1) * r["period_s"] <= round(86_400 * r["days"]) for r in rows),
+    )
+
+
+def _case_labels(rows: list[dict[str, Any]]) -> list[str]:
+    """Each run's policy, and whatever else differs among the runs but for lifetime and seed."""
+    traits = [
+        (
+            row["battery"] or "the site's battery",
+            wording.every(row["period_s"]),
+            f"latency {wording.duration(row['latency_s'])}" if row["latency_s"] else "no latency",
+            row["conditions"],
+        )
+        for row in rows
+    ]
+    differs = [len(set(column)) > 1 for column in zip(*traits, strict=True)]
+    return [
+        ", ".join([row["policy"], *compress(its, differs)])
+        for row, its in zip(rows, traits, strict=True)
+    ]
 
 
 def _page(

@@ -1,7 +1,7 @@
 """What a plan gives, in the sentences that the terminal and the report share."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from basestation.planning.model import Plan
@@ -9,7 +9,10 @@ from basestation.planning.outlook import Change, Outlook
 from basestation.planning.reading_rates import MoteRate
 from basestation.selection.problem import TOLERANCE
 from basestation.site.model import Accuracy, Site
-from basestation.wording import count, duration, every, number, percent, quantity
+from basestation.wording import count, duration, every, listed, number, percent, quantity
+
+COUNTING = "A mote's values in one round count as one reading here; status and export count each."
+_LIMITS_SHOWN = 3
 
 
 def sending(site: Site, plan: Plan) -> str:
@@ -32,12 +35,9 @@ def worth(site: Site, plan: Plan, run_bound: float | None) -> list[str]:
         return [_expected_error(site.accuracy, plan)]
     lines = []
     if site.utility_given:
-        everyone = site.rounds * site.utility({m.id for m in site.field_motes if m.tasks})
-        most = (
-            f", {percent(plan.value / everyone)} of what all of those would give"
-            if everyone
-            else ""
-        )
+        everyone = _utility_of_all(site)
+        share = percent(plan.value / everyone) if everyone else None
+        most = f", {share} of what every mote in every round would give" if share else ""
         lines.append(f"Their utility is {number(plan.value)}{most}.")
     if run_bound and plan.value >= run_bound * (1 - TOLERANCE):
         return [*lines, "No plan could do better."]
@@ -52,6 +52,10 @@ def worth(site: Site, plan: Plan, run_bound: float | None) -> list[str]:
     if run_bound:
         lines.append(f"Later plans spend the margins, but no run can exceed {amount(run_bound)}.")
     return lines
+
+
+def _utility_of_all(site: Site) -> float:
+    return site.rounds * site.utility({m.id for m in site.field_motes if m.tasks})
 
 
 def _expected_error(accuracy: Accuracy, plan: Plan) -> str:
@@ -77,12 +81,23 @@ def true_error(summary: Mapping[str, Any]) -> str:
 
 def limiting_motes(site: Site, plan: Plan) -> list[str]:
     """Those in which a larger battery would add to the utility; the most first."""
+    if plan.value >= _utility_of_all(site) * (1 - TOLERANCE):
+        return []  # a battery can have a price even where nothing is left to gain
     gains = {
         m.id: plan.prices.get(m.id, 0) * m.battery.energy_j / 100
         for m in site.field_motes
         if m.battery
     }
     return sorted((m for m in gains if gains[m] > 1e-5 * plan.value), key=lambda mote: -gains[mote])
+
+
+def limits(motes: Sequence[str]) -> str:
+    """Of what `limiting_motes` gives."""
+    if not motes:
+        return "A larger battery would not add to this plan."
+    if len(motes) == 1:
+        return f"The battery of mote {motes[0]} limits it."
+    return f"The batteries of motes {listed(motes[:_LIMITS_SHOWN])} limit it most."
 
 
 def ways_to_read_all(site: Site, outlook: Outlook) -> list[str]:

@@ -111,7 +111,7 @@ def simulate(
             summary,
             first_plan,
             utility,
-            {m.id: _left(rig, m.id) for m in site.field_motes if m.battery},
+            {m.id: _left(rig, m.id, rounds) for m in site.field_motes if m.battery},
         )
 
 
@@ -142,13 +142,16 @@ def _accuracy(rig: Rig, first_plan: Plan) -> dict[str, Any]:
     return accuracy_summary(site, first_plan) | (truth or {"true_error": None})
 
 
-def _left(rig: Rig, mote_id: str) -> list[tuple[float, float]]:
+def _left(rig: Rig, mote_id: str, rounds: int) -> list[tuple[float, float]]:
     state, battery = rig.controller.state, rig.site.motes[mote_id].battery
     assert battery
-    start_s, step = state.utc.utc_s(state.rounds.start_of(0)), rig.site.rounds / _CURVE_POINTS
+    start_s, step = state.utc.utc_s(state.rounds.start_of(0)), rounds / _CURVE_POINTS
     curve: list[tuple[float, float]] = []
     for sample in rig.store.energy(mote_id):
         number = (sample.time_s - start_s) / rig.site.period_s
-        if -1 <= number <= rig.site.rounds and (not curve or number >= curve[-1][0] + step):
-            curve.append((max(number, 0), (sample.left_j or 0) / battery.energy_j))
+        share = (sample.left_j or 0) / battery.energy_j
+        if number <= 0:  # the last report before the start stands for it
+            curve = [(0, share)]
+        elif number <= rounds and (not curve or number >= curve[-1][0] + step):
+            curve.append((number, share))
     return curve

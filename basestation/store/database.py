@@ -238,8 +238,10 @@ class Store:
         query = "SELECT time_s, kind, mote, text FROM events ORDER BY id DESC LIMIT ?"
         return list(map(Event._make, self._db.execute(query, (limit,))))
 
-    def numbered_events(self, before: int | None) -> Iterator[tuple[int, Event]]:
+    def numbered_events(self, before: int | None, mote: str | None) -> Iterator[tuple[int, Event]]:
         """Newest first, each with its place in the order of storing."""
-        query = "SELECT id, time_s, kind, mote, text FROM events WHERE id < ? ORDER BY id DESC"
-        rows = self._db.execute(query, (math.inf if before is None else before,))
+        query = "SELECT id, time_s, kind, mote, text FROM events"
+        query += " WHERE id < :before AND (:mote IS NULL OR mote = :mote) ORDER BY id DESC"
+        values = {"before": math.inf if before is None else before, "mote": mote}
+        rows = self._db.execute(query, values)
         return ((row[0], Event(*row[1:])) for row in rows)

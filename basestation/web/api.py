@@ -65,10 +65,11 @@ def router(daemon: Daemon, state_dir: Path) -> APIRouter:
         request: Request,
         limit: Annotated[int, Query(ge=1, le=10_000)] = 100,
         cursor: str | None = None,
+        mote: str | None = None,
     ) -> Response:
         """Newest first. If there are more, the Link header names the next page."""
         with Store.open(state_dir, create=False) as store:
-            found = store.numbered_events(before=key_in(cursor, _EVENT_KEY))
+            found = store.numbered_events(key_in(cursor, _EVENT_KEY), mote)
             return page(request, ((number, event._asdict()) for number, event in found), limit)
 
     @routes.put("/api/utility", status_code=204, dependencies=[Depends(_refuse_a_query)])

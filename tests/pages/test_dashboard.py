@@ -30,6 +30,7 @@ def network(tmp_path_factory):
     missing = {(1, number) for number in SILENT} | {(4, number) for number in STOPPED}
     batch = daemon.history(SENSORS, lambda *reading: reading in missing)
     batch.events.append(Event(NOW_S, "error", "c", MARKUP))
+    batch.events.append(Event(NOW_S - 60, "error", "c", "stored late"))
     daemon.state = folder / "state"
     with served(daemon, daemon.state, batch) as daemon.url:
         yield daemon
@@ -98,6 +99,23 @@ def test_an_alert_comes_and_goes(page, visit, daemon):
     refresh(page)
     for text in ("3 problems", "cannot be stored", "g: No answer", "e: Lost"):
         expect(wrong).to_contain_text(text)
+
+
+def test_all_is_not_yet_well_while_motes_are_joining(page, visit, daemon):
+    daemon.change("a", state="waiting")
+    daemon.change(phase="forming")
+    visit("#overview")
+    wrong = page.get_by_role("region", name="Is anything wrong?")
+    expect(wrong).to_contain_text("Nothing so far4 of 5 motes in touch")
+
+
+def test_a_motes_page_has_its_own_events_in_order_and_all_of_its_battery(page, visit, daemon):
+    daemon.change("c", battery_j=daemon.site.motes["c"].battery.energy_j / 1.1, used_j=1)
+    visit("#mote?id=c")
+    events = page.get_by_role("region", name="Events").locator("li span")
+    expect(events).to_have_text([MARKUP, "Stored late", "Joined"])
+    battery = page.get_by_role("img", name="Battery left").element_handle()
+    page.wait_for_function("plot => plot.layout?.yaxis.range[1] > 110", arg=battery)
 
 
 def test_the_table_sorts_by_keyboard_and_filters(page, visit):

@@ -9,6 +9,7 @@ from basestation import wording
 from basestation.planning.planner import plan_site
 from basestation.reports.layout import layout_of
 from basestation.reports.pages import site_page, sweep_page
+from basestation.reports.sentences import limiting_motes
 from basestation.simulation.run import simulate
 from tests.pages.looking import MARKUP, assert_reads_well, traces
 from tests.sites import CHAIN, make_site, write_site
@@ -39,6 +40,15 @@ def test_a_simulation_report_opens_alone_and_shows_names_as_text(page, opened, t
     assert delivered["y"][-1] == outcome.summary["utility"]["delivered"] > 0
 
 
+def test_a_short_run_of_a_long_life_claims_only_what_it_saw(tmp_path):
+    site = make_site(tmp_path, "g-a", lifetime="1 year", battery="100 Ah")
+    outcome = simulate(site, duration_s=1500)
+    assert [round(number) for number, _ in outcome.left["a"]] == [0, 10, 20]
+    outcome.summary["readings"]["missed"] = 7
+    text = site_page(site, outcome.first_plan, outcome)
+    assert re.findall(r'<p class="big \w+">(.*?)</p>', text) == ["7 not taken", "So far"]
+
+
 def test_a_plan_report_leads_with_how_often_and_what_to_change(tmp_path, motewise):
     site = write_site(tmp_path, "g-a", lifetime="30 days", battery="100 mAh", check_in="1 h")
     said = motewise("plan", site, "--report", tmp_path / "plan.html", "--json")[1]
@@ -61,16 +71,41 @@ def test_a_plan_report_has_no_exponent_and_no_false_plural(tmp_path):
     assert "1 kind of round" in text and "525,600 times" in text
 
 
+def test_no_battery_limits_a_plan_that_has_all_there_is(tmp_path):
+    site = make_site(tmp_path, "g-a", battery="1 Ah")
+    plan = replace(plan_site(site), prices={"a": 1.0})
+    assert plan.value == site.rounds and limiting_motes(site, plan) == []
+
+
+def sweep_row(hourly, days=365, period_s=60, **more):
+    case = {"policy": "plan", "battery": None, "conditions": "field", "latency_s": 0, "seed": 0}
+    run = {"rounds": days * 86_400 // period_s, "delivered": 24 * days * hourly, "flat": 0}
+    return case | run | {"days": days, "period_s": period_s} | more
+
+
 def test_a_sweep_report_names_the_best_and_draws_the_mean_of_seeds(page, opened):
-    common = {"battery": None, "conditions": "field", "days": 365, "rounds": 1_000_000}
-    rows = [
-        common | {"policy": "all", "seed": 0, "delivered": 1e6, "flat": 2},
-        common | {"policy": "plan", "seed": 0, "delivered": 2e6, "flat": 0},
-        common | {"policy": "plan", "seed": 1, "delivered": 3e6, "flat": 0},
-    ]
-    opened(sweep_page("orchard", rows), plots=1)
+    rows = [sweep_row(1, policy="all", flat=2), sweep_row(2), sweep_row(3, seed=1)]
+    opened(sweep_page("orchard", [*rows, sweep_row(7, days=30)]), plots=1)
     expect(page.locator(".big")).to_have_text(["plan", "Not in 1 run"])
-    assert traces(page, "Utility delivered")["plan"] == {"x": [365], "y": [2.5]}
+    assert traces(page, "Utility delivered")["plan"] == {"x": [30, 365], "y": [7, 2.5]}
+
+
+def test_a_sweep_report_tells_periods_and_latencies_apart(page, opened):
+    rows = [sweep_row(10, period_s=300), sweep_row(20), sweep_row(30, latency_s=3600)]
+    opened(sweep_page("orchard", rows), plots=0)
+    expect(page.locator("dt")).to_have_text(
+        [
+            "plan, every minute, latency 1 hour",
+            "plan, every minute, no latency",
+            "plan, every 5 minutes, no latency",
+        ]
+    )
+    expect(page.locator("dd")).to_have_text(["30", "20", "10"])
+
+
+def test_a_sweep_report_claims_no_winner_of_a_tie_and_no_lifetime_that_was_not_run():
+    text = sweep_page("orchard", [sweep_row(1, policy=name, rounds=60) for name in ("plan", "all")])
+    assert re.findall(r'<p class="big .*?>(.*?)</p>', text) == ["2 are level", "So far"]
 
 
 def test_motes_with_no_position_stand_in_order_of_hops(tmp_path):

@@ -55,6 +55,21 @@ def test_status_can_report_trouble_by_its_exit_code(
     assert motewise("status", rig.folder / "site.toml", "--state", rig.folder, "--check")[0] == code
 
 
+def test_status_is_as_new_as_the_readings_and_says_how_they_are_counted(network, motewise, mocker):
+    rig = network("g-a", extra='[[sensors]]\ndriver = "sht4x"')
+    site = rig.folder / "site.toml"
+    command = ("status", site, "--state", rig.folder)
+    assert "forming, while motes join" in motewise(*command)[1]
+    rig.run_to_round(3.5)
+    mocker.patch("basestation.cli.commands.status.time").time.return_value = rig.host_s
+    said = motewise(*command)[1]
+    assert "running, round 3 of 120, as of 30 seconds ago" in said
+    assert "8 readings stored, counting each value" in said
+    assert "The lifetime ends at 2025-01-01 02:02 UTC.\n" in said
+    assert "flat before then: a." in motewise(*command, "--lifetime", "3 years")[1]
+    assert "values in one round count as one reading" in motewise("plan", site)[1]
+
+
 def test_a_stuck_sensor(network):
     rig = network("g-a", lifetime="2 days", period="5 min", check_in="1 h")
     rig.run_to_round(60)

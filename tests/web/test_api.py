@@ -57,6 +57,13 @@ def test_events_are_paged_newest_first(web):
     assert ["".join(event["text"] for event in page) for page in found] == ["43", "21", "0"]
 
 
+def test_one_motes_events_are_found_behind_any_number_of_others(web):
+    events = [Event(1.7e9, "lost", mote, "") for mote in ["rare", *["b"] * 1001]]
+    web.store.commit(Batch(events=events), len)
+    found = web.api.get("/api/events", params={"mote": "rare", "limit": 2}).json()
+    assert [event["mote"] for event in found] == ["rare"]
+
+
 def test_alerts_are_listed_with_their_cures(web):
     alerts = web.api.get("/api/alerts").json()
     assert [(alert["mote"], alert["cure"]) for alert in alerts] == [

@@ -1,6 +1,7 @@
 import time
 from collections import Counter
 from dataclasses import asdict
+from datetime import UTC, datetime
 from typing import Annotated
 
 import typer
@@ -8,7 +9,7 @@ import typer
 from basestation import wording
 from basestation.cli import options
 from basestation.errors import InputError
-from basestation.records import MoteStatus
+from basestation.records import MoteStatus, NetworkStatus
 
 _STALE_S = 1800  # a running daemon stores its state three times as often
 
@@ -39,24 +40,26 @@ def command(
         raise InputError(f"{state}: no gateway has answered yet; check the daemon's --port")
     if path.exists():
         controller.offer_update(Update.from_bytes(path.read_bytes(), str(path)))
+    with Store.open(state, create=False) as store:
+        readings, totals, stored = store.count(), store.utility(1), store.rounds_between()
+    if stored:  # each round is stored as it starts, but the clock only every few minutes
+        controller.state.clock.catch_up(controller.state.rounds.start_of(stored[-1]))
     status, age_s = controller.status(), max(time.time() - controller.state.clock.host_s, 0)
     motes = [mote for mote in status.motes if mote.state != "gateway"]
-    with Store.open(state, create=False) as store:
-        readings, totals = store.count(), store.utility(1)
     if as_json:
         gist = {"phase": status.phase, "round": status.round, "readings": readings, "age_s": age_s}
         alerts = list(map(asdict, status.alerts))
         options.print_json(gist | {"alerts": alerts, "motes": list(map(asdict, motes))})
     else:
         say = options.console().print
-        rounds = f"round {status.round:,} of {status.rounds:,}"
-        say(f"{site.name}: {status.phase}, {rounds}, as of {wording.duration(round(age_s))} ago")
-        say(f"{wording.count(readings, 'reading')} stored")
+        say(f"{site.name}: {_progress(status)}, as of {wording.duration(round(age_s))} ago")
+        say(f"{wording.count(readings, 'reading')} stored, counting each value")
         for utility in totals if site.utility_given and not site.accuracy else ():
             delivered, planned = wording.number(utility.delivered), wording.number(utility.planned)
             say(f"Their utility is {delivered}, against {planned} planned.")
         states = Counter(mote.state for mote in motes)
         say(f"Motes: {wording.listed(f'{count:,} {name}' for name, count in states.items())}")
+        say(_lasting(status))
         if age_s > _STALE_S:
             say(
                 "Nothing has been stored since then. Check that the daemon runs and its gateway answers."
@@ -67,6 +70,28 @@ def command(
         options.print_table(headings, map(_row, motes))
     if check and (status.alerts or age_s > _STALE_S):
         raise typer.Exit(1)
+
+
+def _progress(status: NetworkStatus) -> str:
+    if status.phase == "forming":
+        return "forming, while motes join before the first round"
+    return f"{status.phase}, round {status.round:,} of {status.rounds:,}"
+
+
+def _lasting(status: NetworkStatus) -> str:
+    assert status.time_s is not None and status.end_s is not None
+    end = f"{datetime.fromtimestamp(status.end_s, UTC):%Y-%m-%d %H:%M} UTC"
+    days = (status.end_s - status.time_s) / 86_400
+    if days <= 0:
+        return f"The lifetime ended at {end}."
+    short = [
+        mote.id
+        for mote in status.motes
+        if mote.state not in ("lost", "revoked") and mote.days_left is not None
+        if mote.days_left < days
+    ]
+    warning = f" Likely to run flat before then: {wording.listed(short)}." if short else ""
+    return f"The lifetime ends at {end}.{warning}"
 
 
 def _row(mote: MoteStatus) -> list[str]:

@@ -46,6 +46,12 @@ class NetworkClock(Owner):
         assert self._steady_s is not None
         return self._steady_s + (network_s - self.network_s) / self.rate
 
+    def catch_up(self, network_s: float) -> None:
+        """For a stored clock that is only looked at: that time is known to have come since."""
+        passed_s = max(network_s - self.network_s, 0)
+        self.network_s += passed_s
+        self.host_s += passed_s / self.rate
+
     def set(self, network_s: float, steady_s: float, host_s: float) -> None:
         """The time has been chosen, so it says nothing of the rate."""
         self._span_from = None

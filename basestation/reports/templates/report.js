@@ -33,7 +33,11 @@ figures.charts.forEach((chart, number) => {
 });
 
 if (figures.network) {
-  const map = new NetworkMap([keyed("series-0", "senses in every round"), keyed("series-0 hollow", "in none")]);
+  const map = new NetworkMap([
+    keyed("series-0", "senses in every round"),
+    keyed("series-0 pale", "in some"),
+    keyed("series-0 hollow", "in none"),
+  ]);
   document.getElementById("map").append(map.element);
   map.show(figures.network);
 }

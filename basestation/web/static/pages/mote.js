@@ -32,7 +32,8 @@ export function motePage(choices) {
     const mote = network.byId.get(id);
     const sensors = network.sensors.filter((sensor) => sensor.motes.includes(id) || mote?.estimates.has(sensor.name));
     show(top, mote ? heading(network, mote) : html("p", {}, `The site has no mote “${id ?? ""}”.`));
-    show(facts, mote && [latestCard(network, mote, sensors), healthCard(network, mote), radioCard(network, mote)]);
+    const latest = mote && mote.state !== "gateway" && latestCard(network, mote, sensors);
+    show(facts, mote && [latest, healthCard(network, mote), radioCard(network, mote)]);
     timesCard.hidden = chartCards.hidden = !sensors.length;
     times.update(range, network);
     for (const sensor of sensors) {

@@ -17,7 +17,12 @@ export const answers = (network) => [
 ];
 
 function readingsNow(network) {
-  if (!network.sensors.length) return [verdict("old", "None yet"), note("They come once motes have joined.")];
+  if (!network.sensors.length) {
+    const why = network.phase === "running"
+      ? "Motes first get their schedules, and may then hold readings for as long as the site's latency."
+      : "They come once motes have joined.";
+    return [verdict("old", "None yet"), note(why)];
+  }
   const more = network.sensors.length - SENSORS_SHOWN;
   return [
     html("div", { class: "readings" }, network.sensors.slice(0, SENSORS_SHOWN).map((sensor) =>
@@ -49,7 +54,7 @@ function anythingWrong(network) {
   const motes = network.motes.filter((mote) => mote.state !== "gateway" && mote.state !== "revoked");
   const joined = motes.filter((mote) => mote.state !== "waiting").length;
   return [
-    verdict("good", "All is well"),
+    joined < motes.length ? verdict("old", "Nothing so far") : verdict("good", "All is well"),
     html("p", {}, `${joined} of ${count(motes.length, "mote")} in touch, and no alerts.`),
   ];
 }

@@ -62,5 +62,5 @@ export function version(mote) {
     expired: "update expired",
     "rolled back": "update rolled back",
   }[mote.update];
-  return [mote.version, update && html("small", {}, update)];
+  return [mote.version === "flashed" ? "as flashed" : mote.version, update && html("small", {}, update)];
 }

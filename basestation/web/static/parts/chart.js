@@ -102,7 +102,7 @@ function explanation({ network, sensor, query, lines, estimates, widthS }, zoom,
   const name = `${network.site} ${sensor.name}`;
   return html("div", { class: "footer" },
     note(
-      `Time zone: ${timeZone}. A break in a line is a time with no readings.`,
+      `Time zone: ${timeZone}. A break in a line is a time with no readings, as when the plan rests a mote.`,
       lines.some((line) => line.thinned) &&
         ` Of each ${duration(widthS).replace(/^1 /, "")}, the lowest and the highest reading are drawn.`,
       zoom && !byTouch && " Drag across the chart to zoom in."),

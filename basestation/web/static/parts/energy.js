@@ -22,7 +22,8 @@ export function energyCards() {
     card("Battery left", battery.element, html("p", { class: "key" },
       keyed("line series-2", "from its reports"),
       keyed("band series-2", "likely range"),
-      keyed("line dashed series-2", "forecast"))),
+      keyed("line dashed series-2", "forecast")),
+    note("100 % is what the cell's label says.")),
     card("Where its energy has gone", spending.element, note("From the time that the mote has counted in each state.")));
 
   async function update(network, mote) {
@@ -48,7 +49,9 @@ function batteryFigure({ nowS, end_s: endS }, mote, history) {
     band(points, "series-2"),
     { x: points.map(([x]) => x), y: points.map(([, y]) => y), name: "Left", mode: "lines", line },
   ];
-  const layout = { xaxis: timeAxis(), yaxis: valueAxis("%", { range: [0, 104], hoverformat: ".0f" }) };
+  // A cell may hold more than its label says.
+  const top = 4 + Math.max(100, ...points.map(([, y, half]) => y + half));
+  const layout = { xaxis: timeAxis(), yaxis: valueAxis("%", { range: [0, top], hoverformat: ".0f" }) };
   if (mote.flatS > nowS && endS > nowS) {
     const untilS = Math.min(mote.flatS, endS);
     const [fromMs, fromPercent] = points.at(-1) ?? [1000 * nowS, 100 * mote.charge];

@@ -5,16 +5,16 @@ import { card, html, note, show } from "../shared/dom.js";
 import { capital, moment } from "../shared/words.js";
 import { moteLink } from "./cells.js";
 
-const [SEARCHED, SHOWN_OF_ONE, SHOWN_OF_ALL] = [1000, 20, 200];
+const [SHOWN_OF_ONE, SHOWN_OF_ALL] = [20, 200];
 
 /** Of one mote, if `id` is given. */
 export function eventsCard(id = null) {
   const body = html("div");
 
   async function update(network) {
-    const all = await get("events", { limit: id ? SEARCHED : SHOWN_OF_ALL }).catch(() => null);
-    if (!all) return; // the next refresh tries again, or reports that the base station is silent
-    const events = id ? all.filter((event) => event.mote === id).slice(0, SHOWN_OF_ONE) : all;
+    const events = await get("events", { mote: id, limit: id ? SHOWN_OF_ONE : SHOWN_OF_ALL }).catch(() => null);
+    if (!events) return; // the next refresh tries again, or reports that the base station is silent
+    events.sort((a, b) => b.time_s - a.time_s); // they come in the order of storing
     const item = ({ time_s: timeS, kind, mote, text }) =>
       html("li", {},
         html("time", {}, moment(timeS)),

@@ -81,7 +81,11 @@ export function moteTable() {
           html("th", { scope: "row" }, name.cell(mote)),
           others.map(({ heading, cell }) => html("td", { "data-heading": heading }, cell(mote)))))))),
       note(found.length
-        ? "An active mote works in this round, and a resting one sleeps through it. Both are well."
+        ? [
+          "An active mote works in this round, and a resting one sleeps through it. Both are well.",
+          rows.some((mote) => mote.estimates.size) &&
+            " Where a mote has no recent reading, its present value is estimated from the others, with its likely range.",
+        ]
         : "No mote has that in its name."),
       found.length > ROWS_AT_FIRST &&
         button(view.everyRow ? "Show fewer" : `Show all ${count(found.length, "mote")}`,
