@@ -139,7 +139,8 @@ def print_table(headings: list[str], rows: Iterable[list[str]]) -> None:
     from rich.table import Column, Table
 
     columns = [
-        Column(text, justify="right" if place else "left") for place, text in enumerate(headings)
+        Column(text, justify="right" if place else "left", overflow="fold")
+        for place, text in enumerate(headings)
     ]
     table = Table(*columns, box=box.SIMPLE_HEAD)
     for row in rows:

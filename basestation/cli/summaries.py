@@ -65,6 +65,8 @@ def print_outlook(site: Site, outlook: Outlook) -> None:
 
 def print_outcome(site: Site, summary: dict[str, Any]) -> None:
     say, utility, readings = console().print, summary["utility"], summary["readings"]
+    if not site.links_measured:
+        say(sentences.SURVEYED)
     say(f"\nEmulated for {duration(summary['rounds'] * site.period_s)}:")
     if "accuracy" in summary:
         say(sentences.true_error(summary["accuracy"]))
@@ -100,3 +102,28 @@ def _outcome_row(mote: dict[str, Any], period_s: int) -> list[str]:
         percent(mote["radio_duty"]),
         "" if flat_round is None else duration(max(flat_round, 0) * period_s),
     ]
+
+
+def print_sweep(rows: list[dict[str, Any]]) -> None:
+    """What all runs share is said once, so that the table fits a terminal."""
+    cases = [
+        {"lifetime": duration(86_400 * row["days"])}
+        | sentences.sweep_settings(row)
+        | {"seed": str(row["seed"])}
+        for row in rows
+    ]
+    varied = sentences.varied(cases)
+    if shared := [f"{name} {value}" for name, value in cases[0].items() if name not in varied]:
+        console().print(f"In every run: {', '.join(shared)}.")
+    print_table(
+        ["policy", *varied, "utility delivered (emulated)", "motes flat"],
+        (
+            [
+                row["policy"],
+                *(case[name] for name in varied),
+                number(row["delivered"], 6),
+                str(row["flat"]),
+            ]
+            for row, case in zip(rows, cases, strict=True)
+        ),
+    )

@@ -56,8 +56,8 @@ def time_unit(longest_s: float) -> tuple[str, int]:
     return ("hours", 3600) if longest_s >= 2 * 3600 else ("minutes", 60)
 
 
-def network_map(site: Site, usage: Usage) -> dict[str, Any]:
-    """As `shared/map.js` takes it."""
+def network_map(site: Site, usage: Usage, known: Mapping[tuple[str, str], float]) -> dict[str, Any]:
+    """As `shared/map.js` takes it. `known` has the delivery of each link."""
     layout, nodes, links = layout_of(site), [], []
     for mote, (x, y) in layout.places.items():
         share = usage.sensing[mote] / site.rounds
@@ -66,7 +66,7 @@ def network_map(site: Site, usage: Usage) -> dict[str, Any]:
         place = {"id": mote, "name": name_of(site.motes[mote]), "x": x, "y": y}
         nodes.append(place | {"kind": kind, "fill": share, "text": [text]})
     for (child, parent), count in usage.hops.items():
-        delivery = min(site.links.get((child, parent), 0), site.links.get((parent, child), 0))
+        delivery = min(known.get((child, parent), 0), known.get((parent, child), 0))
         links.append(
             {"from": child, "to": parent, "delivery": delivery or None, "use": count / site.rounds}
         )

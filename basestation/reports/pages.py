@@ -1,7 +1,6 @@
 """The reports of `plan`, `simulate` and `sweep`."""
 
 from collections import defaultdict
-from itertools import compress
 from statistics import mean
 from typing import TYPE_CHECKING, Any
 
@@ -32,7 +31,7 @@ def site_page(
     return _page(
         "site.html",
         figures.site_charts(site, plan, outcome),
-        figures.network_map(site, usage),
+        figures.network_map(site, usage, outcome.links if outcome else site.links),
         site=site,
         plan=plan,
         usage=usage,
@@ -67,6 +66,7 @@ def sweep_page(name: str, rows: list[dict[str, Any]]) -> str:
         None,
         name=name,
         rows=rows,
+        sentences=sentences,
         longest_s=longest_s,
         ranking=sorted(at_longest.items(), key=lambda pair: -pair[1]),
         in_part=any((r["rounds"] + 1) * r["period_s"] <= round(86_400 * r["days"]) for r in rows),
@@ -75,19 +75,11 @@ def sweep_page(name: str, rows: list[dict[str, Any]]) -> str:
 
 def _case_labels(rows: list[dict[str, Any]]) -> list[str]:
     """Each run's policy, and whatever else differs among the runs but for lifetime and seed."""
-    traits = [
-        (
-            row["battery"] or "the site's battery",
-            wording.every(row["period_s"]),
-            f"latency {wording.duration(row['latency_s'])}" if row["latency_s"] else "no latency",
-            row["conditions"],
-        )
-        for row in rows
-    ]
-    differs = [len(set(column)) > 1 for column in zip(*traits, strict=True)]
+    cases = list(map(sentences.sweep_settings, rows))
+    varied = sentences.varied(cases)
     return [
-        ", ".join([row["policy"], *compress(its, differs)])
-        for row, its in zip(rows, traits, strict=True)
+        ", ".join([row["policy"], *(f"{name} {case[name]}" for name in varied)])
+        for row, case in zip(rows, cases, strict=True)
     ]
 
 

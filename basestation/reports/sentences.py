@@ -12,6 +12,7 @@ from basestation.site.model import Accuracy, Site
 from basestation.wording import count, duration, every, listed, number, percent, quantity
 
 COUNTING = "A mote's values in one round count as one reading here; status and export count each."
+SURVEYED = "This plan is for the links that the emulated motes measured, where plan guesses them."
 _LIMITS_SHOWN = 3
 
 
@@ -122,6 +123,21 @@ def ways_to_read_all(site: Site, outlook: Outlook) -> list[str]:
         lines.append("No one change helps much; bigger cells on every mote would.")
     others = [each for each in outlook.changes[bool(best) :] if each.life_s > life.seconds]
     return lines + [f"With {_change_text(change)}: {_days(change.life_s)}." for change in others]
+
+
+def sweep_settings(row: Mapping[str, Any]) -> dict[str, str]:
+    """Of one run of a sweep: all but its policy, lifetime and seed."""
+    return {
+        "period": duration(row["period_s"]),
+        "latency": duration(row["latency_s"]) if row["latency_s"] else "none",
+        "battery": row["battery"] or "as in the site",
+        "conditions": row["conditions"],
+    }
+
+
+def varied(cases: Sequence[Mapping[str, str]]) -> list[str]:
+    """The settings in which some runs differ."""
+    return [name for name in cases[0] if len({case[name] for case in cases}) > 1]
 
 
 def silence(silence_s: int | None) -> str:

@@ -1,9 +1,9 @@
 """Runs a site for its lifetime, and compares what was planned, what happened and what arrived."""
 
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +30,7 @@ class Outcome:
     first_plan: Plan
     utility: list[RoundResult]  # summed over spans of rounds
     left: dict[str, list[tuple[float, float]]]  # by mote: (round, believed share of battery left)
+    links: Mapping[tuple[str, str], float] = field(default_factory=dict)  # as believed at the end
 
 
 def simulate(
@@ -112,6 +113,7 @@ def simulate(
             first_plan,
             utility,
             {m.id: _left(rig, m.id, rounds) for m in site.field_motes if m.battery},
+            rig.controller.state.links.links(site),
         )
 
 

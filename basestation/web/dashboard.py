@@ -1,6 +1,7 @@
 """The dashboard's page, files and data. None is part of the API's promises."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 from operator import attrgetter
@@ -18,6 +19,8 @@ from basestation.errors import InputError
 from basestation.records import Reading
 from basestation.reports import assets
 from basestation.reports.layout import layout_of
+from basestation.sensing.tasks import sensor_outputs
+from basestation.site.model import Site
 from basestation.store import Store
 from basestation.store.charts import Charts, bucket_width_s
 from basestation.store.export import csv_lines, csv_rows, iso_time
@@ -72,6 +75,7 @@ def router(daemon: Daemon, state_dir: Path) -> APIRouter:
                     "storing": daemon.storing,
                     "first_s": extent_s and extent_s[0],
                     "series": store.series(),
+                    "sources": list(sources_of(daemon.site).items()),
                     "latest": list(map(_shown, store.latest())),
                     "utility": [span._asdict() for span in store.utility(_POINTS)],
                 }
@@ -130,6 +134,18 @@ def router(daemon: Daemon, state_dir: Path) -> APIRouter:
             return store.trace(mote, sensor, 7 * 86_400, _POINTS)
 
     return routes
+
+
+def sources_of(site: Site) -> dict[str, str]:
+    """By the name of a series: what the user calls its sensor, where the name does not say."""
+    sources = defaultdict(set)
+    holders = {task: mote for mote in site.field_motes for task in mote.tasks}
+    for task, mote in holders.items():
+        sensor = next(each for each in mote.sensors if each.name == task.sensor)
+        for *_, channel in sensor_outputs(sensor, task):
+            said = sensor.name in (sensor.driver, *channel.sensor.split("."))
+            sources[channel.sensor].add(None if said else sensor.name)
+    return {series: name for series, (name, *others) in sources.items() if name and not others}
 
 
 def _shown(reading: Reading) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import csv
 import re
 from dataclasses import replace
 from datetime import datetime
-from unittest.mock import Mock
+from unittest.mock import Mock, patch
 
 import httpx
 import pytest
@@ -116,6 +116,33 @@ def test_a_motes_page_has_its_own_events_in_order_and_all_of_its_battery(page, v
     expect(events).to_have_text([MARKUP, "Stored late", "Joined"])
     battery = page.get_by_role("img", name="Battery left").element_handle()
     page.wait_for_function("plot => plot.layout?.yaxis.range[1] > 110", arg=battery)
+
+
+def test_a_cure_shows_its_command_without_backticks(page, visit, daemon):
+    cure = "Run `motewise update`."
+    daemon.change(alerts=(Alert("sensor_failing", "a", None, "It is new.", cure, NOW_S),))
+    visit("#mote?id=a")
+    expect(page.locator(".troubles")).to_contain_text("Run motewise update. Since")
+
+
+def test_a_sensor_is_shown_with_the_name_that_the_user_gave_it(page, visit, daemon, tmp_path):
+    sensors = ['"sht4x"', '"adc"\nname = "soil"\npin = 4', '"bme280"\nname = "mast"']
+    extra = "".join(f"[[sensors]]\ndriver = {each}\n" for each in sensors)
+    assert dashboard.sources_of(make_site(tmp_path, extra=extra)) == {"voltage": "soil"}
+    with patch.object(dashboard, "sources_of", return_value={"pressure": "mast"}):
+        visit("#charts")
+        expect(page.get_by_label("Sensor").get_by_role("button")).to_have_text(
+            ["Temperature", "Pressure (mast)"]
+        )
+
+
+def test_a_name_on_the_map_keeps_clear_of_its_motes_routes(page, visit):
+    visit("#activity")
+    side = """async (joined) => (await import("./static/shared/labels.js"))
+        .labelSides([{ x: 100, y: 100, text: "north", joined }], 200, 200)[0]"""
+    up, down = {"x": 100, "y": 0}, {"x": 100, "y": 200}
+    sides = [page.evaluate(side, joined) for joined in ([], [up], [up, down])]
+    assert sides == ["top center", "bottom center", "middle right"]
 
 
 def test_the_table_sorts_by_keyboard_and_filters(page, visit):

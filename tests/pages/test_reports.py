@@ -6,6 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from basestation import wording
+from basestation.cli.summaries import print_sweep
 from basestation.planning.planner import plan_site
 from basestation.reports.layout import layout_of
 from basestation.reports.pages import site_page, sweep_page
@@ -47,6 +48,15 @@ def test_a_short_run_of_a_long_life_claims_only_what_it_saw(tmp_path):
     outcome.summary["readings"]["missed"] = 7
     text = site_page(site, outcome.first_plan, outcome)
     assert re.findall(r'<p class="big \w+">(.*?)</p>', text) == ["7 not taken", "So far"]
+
+
+def test_a_simulations_map_has_the_links_that_its_motes_found(tmp_path):
+    site = replace(make_site(tmp_path, "g-a"), links_measured=False)
+    outcome = simulate(site, duration_s=120)
+    assert set(outcome.links) == {("a", "g"), ("g", "a")}
+    outcome = replace(outcome, links=dict.fromkeys(outcome.links, 0.321))
+    text = site_page(site, outcome.first_plan, outcome)
+    assert '"delivery": 0.321' in text and "where plan guesses them" in text
 
 
 def test_a_plan_report_leads_with_how_often_and_what_to_change(tmp_path, motewise):
@@ -95,12 +105,22 @@ def test_a_sweep_report_tells_periods_and_latencies_apart(page, opened):
     opened(sweep_page("orchard", rows), plots=0)
     expect(page.locator("dt")).to_have_text(
         [
-            "plan, every minute, latency 1 hour",
-            "plan, every minute, no latency",
-            "plan, every 5 minutes, no latency",
+            "plan, period 1 minute, latency 1 hour",
+            "plan, period 1 minute, latency none",
+            "plan, period 5 minutes, latency none",
         ]
     )
     expect(page.locator("dd")).to_have_text(["30", "20", "10"])
+
+
+def test_a_sweeps_table_fits_a_terminal_and_cuts_nothing_off(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    print_sweep([sweep_row(1, days=1 / 12), sweep_row(1, days=1 / 12, period_s=900)])
+    said = " ".join(capsys.readouterr().out.split())
+    assert "In every run: lifetime 2 hours, latency none," in said
+    assert "plan 1 minute 2 0 plan 15 minutes 2 0" in said
+    print_sweep([sweep_row(1, conditions=letter * 100) for letter in "XY"])
+    assert capsys.readouterr().out.count("X") == 100
 
 
 def test_a_sweep_report_claims_no_winner_of_a_tie_and_no_lifetime_that_was_not_run():

@@ -3,7 +3,6 @@ from typing import Annotated
 
 import typer
 
-from basestation import wording
 from basestation.cli import options
 
 
@@ -39,6 +38,7 @@ def command(
     ] = None,
 ) -> None:
     """Simulate every combination of these options, in parallel."""
+    from basestation.cli import summaries
     from basestation.emulator.conditions import load_conditions
     from basestation.reports.pages import sweep_page
     from basestation.simulation.sweep import Case, run_cases
@@ -59,32 +59,6 @@ def command(
     if as_json:
         options.print_json(rows)
     else:
-        options.print_table(
-            [
-                "policy",
-                "days",
-                "period",
-                "latency",
-                "battery",
-                "conditions",
-                "seed",
-                "delivered (emulated)",
-                "motes flat",
-            ],
-            (
-                [
-                    r["policy"],
-                    wording.number(r["days"]),
-                    wording.duration(r["period_s"]),
-                    wording.duration(r["latency_s"]) if r["latency_s"] else "",
-                    r["battery"] or "",
-                    r["conditions"],
-                    str(r["seed"]),
-                    wording.number(r["delivered"], 6),
-                    str(r["flat"]),
-                ]
-                for r in rows
-            ),
-        )
+        summaries.print_sweep(rows)
     if report:
         options.write_file(report, sweep_page(site.name, rows).encode())

@@ -1,7 +1,7 @@
 // What the pages know: the base station's status, joined with the latest readings.
 
 import { get, getInTurn } from "./api.js";
-import { DAY_S, MINUTE_S, compareText } from "./shared/words.js";
+import { DAY_S, MINUTE_S, capital, compareText } from "./shared/words.js";
 
 const ESTIMATES_EVERY_MS = 15_000;
 const estimates = { rows: [], dueMs: 0 };
@@ -43,14 +43,15 @@ export async function fetchNetwork() {
     const mote = byId.get(row.mote);
     if (mote && lacksValue(mote.latest.get(row.sensor))) mote.estimates.set(row.sensor, row);
   }
-  return { ...overview, ...status, nowS, motes, byId, sensors: sensorsOf(overview.latest) };
+  return { ...overview, ...status, nowS, motes, byId, sensors: sensorsOf(overview) };
 }
 
 /** Each with the ids of its motes, removed ones too. Temperature comes first, then the commonest. */
-function sensorsOf(latest) {
-  const sensors = new Map();
+function sensorsOf({ latest, sources }) {
+  const [sensors, sourceOf] = [new Map(), new Map(sources)];
+  const titleOf = (name) => capital(name.replace(/[._]/g, " ")) + (sourceOf.has(name) ? ` (${sourceOf.get(name)})` : "");
   for (const { sensor, unit, mote } of latest) {
-    if (!sensors.has(sensor)) sensors.set(sensor, { name: sensor, unit, motes: [] });
+    if (!sensors.has(sensor)) sensors.set(sensor, { name: sensor, title: titleOf(sensor), unit, motes: [] });
     sensors.get(sensor).motes.push(mote);
   }
   for (const sensor of sensors.values()) sensor.motes.sort(compareText);

@@ -6,7 +6,7 @@ import { readingsChart } from "../parts/chart.js";
 import { rangeControls, rangeOf } from "../parts/range.js";
 import { button, card, html, note, show } from "../shared/dom.js";
 import { keyed, seriesName } from "../shared/plot.js";
-import { compareText, sensorTitle } from "../shared/words.js";
+import { compareText } from "../shared/words.js";
 
 const MOTES_OFFERED = 40;
 
@@ -54,8 +54,8 @@ export function chartsPage(choices) {
       .sort((a, b) => compareText(nameOf(network, a), nameOf(network, b)));
     const offered = found.filter((id, place) => place < MOTES_OFFERED || chosen.includes(id));
     show(sensors, html("span", { class: "group", role: "group", "aria-label": "Sensor" },
-      network.sensors.map(({ name }) =>
-        button(sensorTitle(name), () => change({ sensor: name }), { "aria-pressed": String(name === sensor.name) }))));
+      network.sensors.map(({ name, title }) =>
+        button(title, () => change({ sensor: name }), { "aria-pressed": String(name === sensor.name) }))));
     show(chips,
       button("All motes", () => change({ motes: [] }), { "aria-pressed": String(!chosen.length) }),
       offered.map((id) => chip(id, chosen, chosen.length ? chosen : sensor.motes)),

@@ -9,9 +9,10 @@ import { eventsCard } from "../parts/events.js";
 import { rangeControls, rangeOf } from "../parts/range.js";
 import { troubleList } from "../parts/troubles.js";
 import { card, html, note, show } from "../shared/dom.js";
-import { DAY_S, ago, count, duration, percent, quantity, sensorTitle } from "../shared/words.js";
+import { DAY_S, ago, count, duration, percent, quantity } from "../shared/words.js";
 
 const NEIGHBOURS_SHOWN = 6;
+const SCHEDULES = { applied: "up to date", pending: "a new one is on its way", expired: "out of date" };
 
 export function motePage(choices) {
   let network;
@@ -39,7 +40,7 @@ export function motePage(choices) {
     for (const sensor of sensors) {
       if (!charts.has(sensor.name)) {
         charts.set(sensor.name, readingsChart(setRange));
-        chartCards.append(card(sensorTitle(sensor.name), charts.get(sensor.name).element));
+        chartCards.append(card(sensor.title, charts.get(sensor.name).element));
       }
       charts.get(sensor.name).update(network, sensor, [id], range);
     }
@@ -62,10 +63,10 @@ const factList = (pairs) =>
     .map(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]));
 
 function latestCard(network, mote, sensors) {
-  const latest = ({ name, unit }) => {
+  const latest = ({ name, title, unit }) => {
     const reading = mote.latest.get(name);
     return html("div", {},
-      sensorTitle(name),
+      title,
       html("p", { class: "big" }, reading ? cells.readingValue(reading) : "None yet"),
       reading && note(ago(reading.time_s, network.nowS)),
       cells.estimateNote(mote.estimates.get(name), unit));
@@ -81,7 +82,7 @@ function healthCard(network, mote) {
     ["Lasts until", cells.lastsUntil(network, mote)],
     ["Time left", mote.flatS && likely],
     ["Version", cells.version(mote)],
-    ["Schedule", mote.schedule !== "none" && mote.schedule],
+    ["Schedule", SCHEDULES[mote.schedule]],
     ["Yet to send", mote.backlog && count(mote.backlog, "record")],
     ["Had no room for", mote.overflowed && count(mote.overflowed, "record")],
     ["Refused", mote.refused && count(mote.refused, "false or repeated frame")],

@@ -6,7 +6,6 @@ import { liveMap } from "../parts/live-map.js";
 import { LAST_DAY } from "../parts/range.js";
 import { moteTable } from "../parts/table.js";
 import { card, html, show } from "../shared/dom.js";
-import { sensorTitle } from "../shared/words.js";
 
 export function overviewPage() {
   const [top, title] = [html("div", { class: "row" }), html("h2")];
@@ -20,7 +19,7 @@ export function overviewPage() {
     lastDay.hidden = !sensor;
     map.update(network, "check_in_parent", false);
     if (!sensor) return;
-    show(title, `${sensorTitle(sensor.name)} in the last day`);
+    show(title, `${sensor.title} in the last day`);
     chart.update(network, sensor, [], LAST_DAY);
   }
   return { elements: [top, table.element, html("div", { class: "row halves" }, lastDay, card("Map", map.element))], update };

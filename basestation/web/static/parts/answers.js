@@ -3,7 +3,7 @@
 import { address } from "../address.js";
 import { endsEarly } from "../network.js";
 import { card, html, note } from "../shared/dom.js";
-import { DAY_S, HOUR_S, ago, count, date, duration, quantity, sensorTitle } from "../shared/words.js";
+import { DAY_S, HOUR_S, ago, count, date, duration, quantity } from "../shared/words.js";
 import { moteLink } from "./cells.js";
 import { moteLinks, troubleList, troublesOf } from "./troubles.js";
 
@@ -27,7 +27,7 @@ function readingsNow(network) {
   return [
     html("div", { class: "readings" }, network.sensors.slice(0, SENSORS_SHOWN).map((sensor) =>
       html("div", {},
-        html("a", { href: address("charts", { sensor: sensor.name }) }, sensorTitle(sensor.name)),
+        html("a", { href: address("charts", { sensor: sensor.name }) }, sensor.title),
         sensorNow(network, sensor)))),
     note("The median and range of the motes' recent readings.", more > 0 && ` Charts has ${count(more, "more sensor")}.`),
   ];

@@ -82,6 +82,6 @@ function spendingFigure({ energy_j: spent, used_j: total }) {
     insidetextfont: { color: colour("card") },
     marker: { color: colour("series-0") },
   };
-  const layout = { xaxis: axis({ visible: false }), yaxis: axis({ ticklabelstandoff: 6, showgrid: false }), hovermode: false };
+  const layout = { xaxis: axis({ visible: false }), yaxis: axis({ showgrid: false }), hovermode: false };
   return { traces: [bars], layout };
 }

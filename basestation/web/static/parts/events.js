@@ -1,7 +1,7 @@
 // What has happened lately, newest first.
 
 import { get } from "../api.js";
-import { card, html, note, show } from "../shared/dom.js";
+import { card, html, note, show, withCommands } from "../shared/dom.js";
 import { capital, moment } from "../shared/words.js";
 import { moteLink } from "./cells.js";
 
@@ -18,7 +18,9 @@ export function eventsCard(id = null) {
     const item = ({ time_s: timeS, kind, mote, text }) =>
       html("li", {},
         html("time", {}, moment(timeS)),
-        html("span", {}, id ? capital(text) : [mote ? moteLink(network, mote) : capital(kind.replaceAll("_", " ")), ": ", text]));
+        html("span", {},
+          !id && [mote ? moteLink(network, mote) : capital(kind.replaceAll("_", " ")), ": "],
+          withCommands(id ? capital(text) : text)));
     show(body, events.length ? html("ul", { class: "events" }, events.map(item)) : note("None lately."));
   }
   return { element: card("Events", body), update };

@@ -5,7 +5,7 @@ import { inTrouble, linkQuality } from "../network.js";
 import { html, note, show } from "../shared/dom.js";
 import { NetworkMap } from "../shared/map.js";
 import { keyed } from "../shared/plot.js";
-import { capital, percent, quantity, sensorTitle } from "../shared/words.js";
+import { capital, percent, quantity } from "../shared/words.js";
 import { STATES, stateOf } from "./cells.js";
 
 const ROUTES = {
@@ -27,7 +27,7 @@ export function liveMap() {
       links.set(JSON.stringify([from, to].sort()), { from, to, use, delivery: quality(from, to) });
     for (const link of unusedLinks ? network.links : []) add(link.sender, link.receiver, 0);
     for (const mote of network.motes) if (mote[routes]) add(mote.id, mote[routes], 0.25);
-    const nodes = network.motes.filter((mote) => places.has(mote.id)).map((mote) => node(mote, places.get(mote.id)));
+    const nodes = network.motes.filter((mote) => places.has(mote.id)).map((mote) => node(network, mote, places.get(mote.id)));
     map.show({ toScale: network.to_scale, nodes, links: [...links.values()] });
     show(caption, note(
       ROUTES[routes],
@@ -37,9 +37,11 @@ export function liveMap() {
   return { element: html("div", {}, map.element, caption), update };
 }
 
-function node(mote, [x, y]) {
-  const values = [...mote.latest.values()].slice(0, 4).map(({ sensor, value, unit, fault }) =>
-    `${sensorTitle(sensor)}: ${fault ?? quantity(value, unit)}`);
+function node(network, mote, [x, y]) {
+  const values = network.sensors.filter(({ name }) => mote.latest.has(name)).slice(0, 4).map(({ name, title }) => {
+    const { value, unit, fault } = mote.latest.get(name);
+    return `${title}: ${fault ?? quantity(value, unit)}`;
+  });
   return {
     id: mote.id,
     name: mote.name,

@@ -1,7 +1,7 @@
 // The table of motes, sorted by any column and filtered by name.
 
 import { button, html, note, show } from "../shared/dom.js";
-import { ago, compareText, count, sensorTitle } from "../shared/words.js";
+import { ago, compareText, count } from "../shared/words.js";
 import * as cells from "./cells.js";
 
 const [ROWS_AT_FIRST, SENSOR_COLUMNS] = [25, 4];
@@ -12,8 +12,8 @@ const view = { heading: "Mote", descending: false, everyRow: false, filter: "" }
 function columnsOf(network) {
   const column = (heading, cell, sortBy) => ({ heading, cell, sortBy });
   const worry = (mote) => Object.keys(cells.STATES).indexOf(cells.stateOf(mote));
-  const sensorColumn = ({ name, unit }) =>
-    column(sensorTitle(name), (mote) => valueCell(network, mote, name, unit), (mote) => mote.latest.get(name)?.value);
+  const sensorColumn = ({ name, title, unit }) =>
+    column(title, (mote) => valueCell(network, mote, name, unit), (mote) => mote.latest.get(name)?.value);
   return [
     column("Mote",
       (mote) => [cells.moteLink(network, mote.id), mote.label && [" ", html("small", {}, mote.id)]],

@@ -1,6 +1,6 @@
 // Is anything wrong? The base station's alerts, and what is plain from its status before one is raised.
 
-import { html } from "../shared/dom.js";
+import { html, withCommands } from "../shared/dom.js";
 import { count, moment } from "../shared/words.js";
 import { moteLink } from "./cells.js";
 
@@ -37,7 +37,7 @@ export function troubleList(network, troubles) {
   const items = troubles.map(({ motes, text, cure, since_s: sinceS }) =>
     html("li", {},
       motes.length > 0 && [moteLinks(network, motes), ": "], text,
-      html("small", {}, cure, sinceS > 0 && ` Since ${moment(sinceS)}.`)));
+      html("small", {}, withCommands(cure), sinceS > 0 && ` Since ${moment(sinceS)}.`)));
   const more = items.splice(TROUBLES_AT_FIRST);
   const list = (some) => html("ul", { class: "troubles" }, some);
   return [list(items), more.length > 0 && html("details", {}, html("summary", {}, `${more.length} more`), list(more))];

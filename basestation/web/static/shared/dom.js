@@ -21,6 +21,10 @@ export const card = (title, ...children) =>
 
 export const note = (...children) => html("p", { class: "note" }, children);
 
+/** Alerts name commands between backticks. */
+export const withCommands = (text) =>
+  text.split(/`(motewise [^`]+)`/).map((part, place) => (place % 2 ? html("code", {}, part) : part));
+
 /** Like `replaceChildren`, but changes only what differs, so that focus and selections survive. */
 export function show(parent, ...children) {
   patchChildren(parent, html("div", {}, children));

@@ -1,6 +1,8 @@
-// Places names on a map. A name that would cover a mote or another name is left out.
+// Places names on a map, clear of their motes' routes where there is room.
+// A name that would cover a mote or another name is left out.
 
 const [LINE_PX, MOTE_PX, CLEAR_PX] = [14, 11, 7];
+const STEPS_PX = [8, 12, 16, 22, 30, 40, 55]; // along a line, where it is looked at
 const ruler = document.createElement("canvas").getContext("2d");
 
 const overlap = (a, b) =>
@@ -12,7 +14,16 @@ const boxAround = (x, y, width, height) => ({
   bottom: y + height / 2,
 });
 
-/** For each { x, y, text } in pixels: Plotly's `textposition`, or null. Earlier ones choose first. */
+/** How many of the lines from a point to those that it is joined to pass through the box. */
+function crossings({ x, y, joined }, box) {
+  return joined.filter((other) => {
+    const length = Math.hypot(other.x - x, other.y - y);
+    return STEPS_PX.some((step) =>
+      step < length && overlap(box, boxAround(x + ((other.x - x) * step) / length, y + ((other.y - y) * step) / length, 0, 0)));
+  }).length;
+}
+
+/** For each { x, y, text, joined } in pixels: Plotly's `textposition`, or null. Earlier ones choose first. */
 export function labelSides(points, width, height) {
   ruler.font = `12px ${getComputedStyle(document.body).fontFamily}`;
   const taken = points.map(({ x, y }) => boxAround(x, y, MOTE_PX, MOTE_PX));
@@ -20,7 +31,8 @@ export function labelSides(points, width, height) {
     box.left >= 0 && box.right <= width && box.top >= 0 && box.bottom <= height &&
     !taken.some((other) => overlap(box, other));
 
-  return points.map(({ x, y, text }) => {
+  return points.map((point) => {
+    const { x, y, text } = point;
     const length = ruler.measureText(text).width + 8;
     const [across, up] = [CLEAR_PX + length / 2, CLEAR_PX + LINE_PX / 2];
     const sides = [
@@ -28,14 +40,16 @@ export function labelSides(points, width, height) {
       ["bottom center", 0, up],
       ["middle right", across, 0],
       ["middle left", -across, 0],
+      ["top right", across, -up],
+      ["top left", -across, -up],
+      ["bottom right", across, up],
+      ["bottom left", -across, up],
     ];
-    for (const [side, dx, dy] of sides) {
-      const box = boxAround(x + dx, y + dy, length, LINE_PX);
-      if (fits(box)) {
-        taken.push(box);
-        return side;
-      }
-    }
-    return null;
+    const best = sides
+      .map(([side, dx, dy]) => ({ side, box: boxAround(x + dx, y + dy, length, LINE_PX) }))
+      .sort((a, b) => crossings(point, a.box) - crossings(point, b.box))
+      .find(({ box }) => fits(box));
+    if (best) taken.push(best.box);
+    return best?.side ?? null;
   });
 }

@@ -68,9 +68,9 @@ export class NetworkMap {
     const size = [width - margin.l - margin.r, height - margin.t - margin.b];
     const ranges = this.#ranges(size);
     const [xaxis, yaxis] = ranges.map((range) =>
-      axis({ range, visible: toScale, ticksuffix: " m", automargin: false, fixedrange: false, nticks: 6 }));
+      axis({ range, visible: toScale, ticksuffix: " m", automargin: false, fixedrange: false, nticks: 6, ticklabelstandoff: 2 }));
     const dragmode = this.#zoom > 1 ? "pan" : false;
-    const [backing, marks] = nodeTraces(nodes, ranges, size);
+    const [backing, marks] = nodeTraces(nodes, links, ranges, size);
     this.#hint.hidden = this.#zoom > 1 || !marks.text.includes(" ");
     return {
       traces: [...linkTraces(links, nodes), backing, marks],
@@ -117,13 +117,21 @@ function linkTraces(links, nodes) {
   return [...[...traces.values()].sort((a, b) => a.line.width - b.line.width), middles];
 }
 
-function nodeTraces(unsorted, [[left, right], [bottom, top]], [width, height]) {
+function nodeTraces(unsorted, links, [[left, right], [bottom, top]], [width, height]) {
   const nodes = unsorted.toSorted((a, b) => (a.kind === "mote") - (b.kind === "mote"));
   const labels = nodes.map(({ x, y, name }) => ({
     x: (width * (x - left)) / (right - left),
     y: (height * (top - y)) / (top - bottom),
     text: shortened(name, 18),
+    joined: [],
   }));
+  const byId = new Map(nodes.map(({ id }, at) => [id, labels[at]]));
+  for (const { from, to, use } of links) {
+    const [a, b] = [byId.get(from), byId.get(to)];
+    if (!use || !a || !b) continue;
+    a.joined.push(b);
+    b.joined.push(a);
+  }
   const sides = labelSides(labels, width, height);
   const inks = { gateway: colour("text"), trouble: colour("weak"), mote: colour("series-0") };
   const places = { x: nodes.map((node) => node.x), y: nodes.map((node) => node.y) };

@@ -31,6 +31,7 @@ export function axis(more = {}) {
     gridcolor: colour("grid"),
     zeroline: false,
     fixedrange: true,
+    ticklabelstandoff: 6,
     spikecolor: colour("faint"),
     spikethickness: 1,
     ...more,
@@ -38,7 +39,7 @@ export function axis(more = {}) {
 }
 
 export const valueAxis = (unit, more = {}) =>
-  axis({ ticksuffix: plain(unit && ` ${unit}`), hoverformat: ",.3~f", ticklabelstandoff: 6, ...more });
+  axis({ ticksuffix: plain(unit && ` ${unit}`), hoverformat: ",.3~f", ...more });
 
 /** Plotly shows milliseconds since 1970 in the browser's time zone. */
 export const timeAxis = (more = {}) =>

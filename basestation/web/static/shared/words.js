@@ -15,7 +15,6 @@ export const count = (amount, noun, plural = `${noun}s`) =>
   `${number(amount)} ${amount === 1 ? noun : plural}`;
 export const percent = (share) => `${share > 0 && share < 0.005 ? "under\u00a01" : whole.format(100 * share)}\u00a0%`;
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
-export const sensorTitle = (name) => capital(name.replace(/[._]/g, " "));
 export const shortened = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
 export const compareText = new Intl.Collator("en", { numeric: true }).compare;
 
