@@ -136,13 +136,15 @@ def test_a_sensor_is_shown_with_the_name_that_the_user_gave_it(page, visit, daem
         )
 
 
-def test_a_name_on_the_map_keeps_clear_of_its_motes_routes(page, visit):
+def test_a_name_on_the_map_keeps_clear_of_routes_and_other_motes(page, visit):
     visit("#activity")
-    side = """async (joined) => (await import("./static/shared/labels.js"))
-        .labelSides([{ x: 100, y: 100, text: "north", joined }], 200, 200)[0]"""
+    side = """async ([joined, others]) => (await import("./static/shared/labels.js"))
+        .labelSides([{ x: 100, y: 100, text: "north", joined }, ...others], 200, 200)[0]"""
     up, down = {"x": 100, "y": 0}, {"x": 100, "y": 200}
-    sides = [page.evaluate(side, joined) for joined in ([], [up], [up, down])]
-    assert sides == ["top center", "bottom center", "middle right"]
+    east = {"x": 162, "y": 100, "text": "east", "joined": []}
+    cases = [[], []], [[up], []], [[up, down], []], [[up, down], [east]]
+    sides = [page.evaluate(side, case) for case in cases]
+    assert sides == ["top center", "bottom center", "middle right", "middle left"]
 
 
 def test_the_table_sorts_by_keyboard_and_filters(page, visit):

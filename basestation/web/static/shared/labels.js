@@ -1,7 +1,7 @@
 // Places names on a map, clear of their motes' routes where there is room.
 // A name that would cover a mote or another name is left out.
 
-const [LINE_PX, MOTE_PX, CLEAR_PX] = [14, 11, 7];
+const [LINE_PX, MOTE_PX, CLEAR_PX, NEAR_PX] = [14, 11, 7, 20];
 const STEPS_PX = [8, 12, 16, 22, 30, 40, 55]; // along a line, where it is looked at
 const ruler = document.createElement("canvas").getContext("2d");
 
@@ -45,10 +45,14 @@ export function labelSides(points, width, height) {
       ["bottom right", across, up],
       ["bottom left", -across, up],
     ];
-    const best = sides
+    // A name beside another mote could be taken for that one's, which is worse than a line behind it.
+    const doubtful = (box) =>
+      points.some((other) => other !== point && overlap(box, boxAround(other.x, other.y, 2 * NEAR_PX, 2 * NEAR_PX)));
+    const [best] = sides
       .map(([side, dx, dy]) => ({ side, box: boxAround(x + dx, y + dy, length, LINE_PX) }))
-      .sort((a, b) => crossings(point, a.box) - crossings(point, b.box))
-      .find(({ box }) => fits(box));
+      .filter(({ box }) => fits(box))
+      .map((choice) => ({ ...choice, doubtful: doubtful(choice.box), crossed: crossings(point, choice.box) }))
+      .sort((a, b) => a.doubtful - b.doubtful || a.crossed - b.crossed);
     if (best) taken.push(best.box);
     return best?.side ?? null;
   });
