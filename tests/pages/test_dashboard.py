@@ -147,6 +147,19 @@ def test_a_name_on_the_map_keeps_clear_of_routes_and_other_motes(page, visit):
     assert sides == ["top center", "bottom center", "middle right", "middle left"]
 
 
+def test_motes_that_join_together_take_one_line_of_the_events(page, visit):
+    visit("#activity")
+    events = page.get_by_role("region", name="Events").locator("li span")
+    expect(events).to_have_count(3)
+    expect(events.last).to_have_text(f"Motes e, d, {MARKUP}, b, a: each joined")
+
+
+def test_a_chosen_mote_with_no_readings_does_not_bring_up_all_the_others(page, visit):
+    visit("#charts?mote=g")
+    expect(page.get_by_text("No readings in this time")).to_be_visible()
+    expect(page.get_by_label("Motes to compare").locator("[aria-pressed=true]")).to_have_text("g")
+
+
 def test_the_table_sorts_by_keyboard_and_filters(page, visit):
     visit("#overview")
     names, heading = page.locator("tbody th a"), page.get_by_role("button", name="Temperature")
@@ -191,7 +204,7 @@ def test_two_motes_are_compared_over_a_range_and_downloaded(page, visit):
 
 
 def test_estimates_are_drawn_and_downloaded_apart_from_readings(page, visit, daemon):
-    visit("#charts?mote=b")
+    visit("#charts?mote=b&mote=g")  # the gateway has no such sensor
     expect(page.get_by_text("estimated, not measured")).to_be_visible()
     lines = traces(page)
     silent = [1000 * (daemon.start_s + 600 * number) for number in SILENT]

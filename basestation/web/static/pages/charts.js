@@ -47,9 +47,10 @@ export function chartsPage(choices) {
     empty.hidden = Boolean(sensor);
     for (const element of full) element.hidden = !sensor;
     if (!sensor) return;
-    const chosen = view.motes.filter((id) => sensor.motes.includes(id));
+    const chosen = view.motes.filter((id) => sensor.motes.includes(id) || network.byId.has(id));
+    const estimated = network.motes.filter((mote) => mote.estimates.has(sensor.name)).map((mote) => mote.id);
     const wanted = search.value.trim().toLowerCase();
-    const found = sensor.motes
+    const found = [...new Set([...sensor.motes, ...estimated, ...chosen])]
       .filter((id) => `${id}\n${nameOf(network, id)}`.toLowerCase().includes(wanted))
       .sort((a, b) => compareText(nameOf(network, a), nameOf(network, b)));
     const offered = found.filter((id, place) => place < MOTES_OFFERED || chosen.includes(id));

@@ -102,7 +102,7 @@ function radioCard(network, mote) {
       ["This round", route(network, mote, "parent")],
       ["Neighbours", [
         ...neighbours.slice(0, NEIGHBOURS_SHOWN).map(([other, delivery], place) =>
-          [place > 0 && ", ", cells.moteLink(network, other), ` (${percent(delivery)})`]),
+          [place > 0 && ", ", cells.moteLink(network, other), `\u00a0(${percent(delivery)})`]),
         more > 0 && ` and ${more} more`,
       ]],
     ]),

@@ -56,7 +56,8 @@ export function readingsChart(zoom = null) {
       await draw();
       if (toggle && wantsEstimates && mine === shown) {
         const wanted = () => mine === shown && footer.isConnected;
-        mine.estimates = (await fetchEstimates(query, wanted)).map((line) => ({ ...line, ...named(line.mote) }));
+        const mote = motes.filter((id) => sensor.motes.includes(id) || network.byId.get(id)?.estimates.has(sensor.name));
+        mine.estimates = (await fetchEstimates({ ...query, mote }, wanted)).map((line) => ({ ...line, ...named(line.mote) }));
         await draw();
       }
       mine.restUntil = performance.now() + REST * (performance.now() - began);
@@ -72,7 +73,7 @@ export function readingsChart(zoom = null) {
 }
 
 function isDue(shown, network, [since, until]) {
-  const changed = network.readings !== shown.network.readings || until - shown.span[1] > (until - since) / 100;
+  const changed = network.readings !== shown.network.readings || Math.abs(until - shown.span[1]) > (until - since) / 100;
   const dragging = document.querySelector(".dragcover");
   return changed && !dragging && performance.now() >= shown.restUntil;
 }
@@ -96,10 +97,14 @@ const key = ({ lines, estimates }) =>
     lines.length > MOTES_TOLD_APART
       ? `A line for each of ${count(lines.length, "mote")}. ${byTouch ? "Touch" : "Point at"} one for its name.`
       : lines.map(({ name, place }) => keyed(`line ${seriesName(place)}`, name)),
+    estimates
+      .filter(({ mote }) => !lines.some((line) => line.mote === mote))
+      .map(({ name, place }) => keyed(`line dotted ${seriesName(place)}`, `${name}, not read yet`)),
     estimates.length > 0 && [keyed("line dotted", "estimated, not measured"), keyed("band", "its likely range")]);
 
 function explanation({ network, sensor, query, lines, estimates, widthS }, zoom, toggle) {
   const name = `${network.site} ${sensor.name}`;
+  const estimatesQuery = { ...query, mote: estimates.map(({ mote }) => mote), points: ESTIMATE_POINTS };
   return html("div", { class: "footer" },
     note(
       `Time zone: ${timeZone}. A break in a line is a time with no readings, as when the plan rests a mote.`,
@@ -110,7 +115,7 @@ function explanation({ network, sensor, query, lines, estimates, widthS }, zoom,
       toggle && button("Estimates", toggle, { "aria-pressed": String(wantsEstimates) }),
       downloadButton("Download CSV", "chart.csv", query, `${name}.csv`),
       estimates.length > 0 &&
-        downloadButton("Download estimates", "estimates.csv", { ...query, points: ESTIMATE_POINTS }, `${name} estimates.csv`)));
+        downloadButton("Download estimates", "estimates.csv", estimatesQuery, `${name} estimates.csv`)));
 }
 
 function downloadButton(text, path, query, name) {

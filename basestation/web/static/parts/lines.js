@@ -36,13 +36,14 @@ function measuredTraces(lines, fewRounds) {
       mode: sparse ? "lines+markers" : "lines",
       line: { color, width: lines.length > 3 * MOTES_TOLD_APART ? 1 : 1.75 },
       marker: { color, size: 5 },
+      cliponaxis: !sparse,
       hovertemplate: crowded ? "%{fullData.name}: %{y}<br>%{x}<extra></extra>" : "%{y}",
     };
     // A reading with a gap on each side is part of no line, so it gets a dot.
     const alone = [...values.keys()].filter((at) => values[at] !== null && values[at - 1] == null && values[at + 1] == null);
     if (sparse || !alone.length) return [line];
     const dots = { x: alone.map((at) => x[at]), y: alone.map((at) => values[at]) };
-    return [line, { ...dots, mode: "markers", marker: { color, size: 4 }, hoverinfo: "skip" }];
+    return [line, { ...dots, mode: "markers", marker: { color, size: 4 }, cliponaxis: false, hoverinfo: "skip" }];
   });
 }
 

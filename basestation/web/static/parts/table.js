@@ -1,7 +1,7 @@
 // The table of motes, sorted by any column and filtered by name.
 
 import { button, html, note, show } from "../shared/dom.js";
-import { ago, compareText, count } from "../shared/words.js";
+import { ago, compareText, number } from "../shared/words.js";
 import * as cells from "./cells.js";
 
 const [ROWS_AT_FIRST, SENSOR_COLUMNS] = [25, 4];
@@ -88,7 +88,7 @@ export function moteTable() {
         ]
         : "No mote has that in its name."),
       found.length > ROWS_AT_FIRST &&
-        button(view.everyRow ? "Show fewer" : `Show all ${count(found.length, "mote")}`,
+        button(view.everyRow ? "Show fewer" : `Show all ${number(found.length)}`,
           () => change({ everyRow: !view.everyRow })));
   }
 
