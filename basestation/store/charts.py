@@ -17,8 +17,10 @@ from numpy.typing import NDArray
 
 _HOUR_S, _DAY_S = 3600, 86_400
 # A chart's buckets are shared among its lines, within these bounds for each.
-_BUCKETS, _FEWEST_BUCKETS, _MOST_BUCKETS = 10_000, 60, 1000
-_READINGS_GONE_THROUGH = 75_000  # in about a quarter of a second
+_BUCKETS, _FEWEST_BUCKETS, _MOST_BUCKETS = 6000, 60, 1000
+_LINES_TOLD_APART = 10  # more make a crowd, in which detail shows less and costs more to draw
+_READINGS_GONE_THROUGH, _READINGS_OF_A_CROWD = 75_000, 30_000  # in about 0.25 s and 0.1 s
+_FEWEST_HOURS, _FEWEST_HOURS_OF_A_CROWD = 12, 5  # that are drawn from hourly summaries
 _GAP_STEPS = 2.5  # so a line breaks where two readings in a row are missing
 _CACHE_KB = 64_000  # motes share pages, so what one line has read serves the next
 Floats = NDArray[np.float64]
@@ -46,8 +48,12 @@ class _Spans(NamedTuple):
 def bucket_width_s(shown_s: float, lines: int, period_s: float) -> float:
     """Where the readings are too many to go through, it is whole hours or days, as summaries are."""
     width_s = shown_s / min(max(_BUCKETS // max(lines, 1), _FEWEST_BUCKETS), _MOST_BUCKETS)
-    quick = lines * shown_s / period_s <= _READINGS_GONE_THROUGH
-    if width_s < _HOUR_S and (quick or shown_s < _DAY_S / 2):
+    crowd = lines > _LINES_TOLD_APART
+    quick = lines * shown_s / period_s <= (
+        _READINGS_OF_A_CROWD if crowd else _READINGS_GONE_THROUGH
+    )
+    short = shown_s < _HOUR_S * (_FEWEST_HOURS_OF_A_CROWD if crowd else _FEWEST_HOURS)
+    if width_s < _HOUR_S and (quick or short):
         return width_s
     unit_s = _HOUR_S if width_s <= _DAY_S / 2 else _DAY_S
     return unit_s * math.ceil(width_s / unit_s)
@@ -82,17 +88,21 @@ class Charts:
         return rows[: -1 : len(rows) // points + 1] + rows[-1:]
 
     def _readings(self, mote: str, sensor: str, since_s: float, until_s: float) -> _Spans:
-        time_s, value, rounds = self._columns(
-            ("time_s + offset_s", "value", "place = 0"),
+        # SQLite writes whole numbers several times faster than fractions.
+        time_ms, value, rounds = self._columns(
+            ("CAST(1000 * (time_s + offset_s) + 0.5 AS INTEGER)", "value", "place = 0"),
             "readings WHERE mote = ? AND sensor = ? AND time_s >= ? AND time_s < ? AND value IS NOT NULL",
             (mote, sensor, since_s, until_s),
         )
+        time_s = time_ms / 1000
         return _Spans(time_s, time_s, rounds, value, time_s, value, time_s)
 
     def _summaries(
         self, mote: str, sensor: str, span_s: tuple[float, float], size_s: int
     ) -> _Spans:
-        first_s, last_s = self.extent_s() or (0, 0)
+        series = "FROM readings WHERE mote = ?1 AND sensor = ?2"
+        query = f"SELECT (SELECT min(time_s) {series}), (SELECT max(time_s) {series})"
+        first_s, last_s = (end or 0 for end in self._db.execute(query, (mote, sensor)).fetchone())
         first, last = max(span_s[0], first_s) // size_s, min(span_s[1], last_s) // size_s
         numbers = list(range(int(first), int(last) + 1))
         stale, number, *columns = self._columns(
@@ -130,15 +140,16 @@ def _thin(spans: _Spans, width_s: float, period_s: float) -> Line:
     thinned = len(points) < max(spans.rounds.sum(), len(spans.low))
 
     silence_s = spans.first_s[1:] - spans.last_s[:-1]
-    is_gap = silence_s > max(_GAP_STEPS * max(_usual_step_s(spans), period_s), width_s)
+    is_gap = silence_s > max(_GAP_STEPS * period_s, width_s)
+    if is_gap.any():
+        is_gap &= silence_s > _GAP_STEPS * _usual_step_s(spans)
     gaps_s = (spans.first_s[1:] - silence_s / 2)[is_gap]
     places = np.searchsorted(points[:, 0], gaps_s)
-    values = np.insert(points[:, 1], places, np.nan).tolist()
-    return Line(
-        np.insert(points[:, 0], places, gaps_s).round(3).tolist(),
-        [None if math.isnan(value) else value for value in values],
-        bool(thinned),
-    )
+    times_s, values = points[:, 0].round(3).tolist(), points[:, 1].tolist()
+    for place, gap_s in zip(places[::-1].tolist(), gaps_s[::-1].round(3).tolist(), strict=True):
+        times_s.insert(place, gap_s)
+        values.insert(place, None)
+    return Line(times_s, values, bool(thinned))
 
 
 def _usual_step_s(spans: _Spans) -> float:

@@ -4,6 +4,7 @@
 database, of 1.2 GB, for the next run.
 """
 
+import os
 import shutil
 import sys
 import tempfile
@@ -89,11 +90,12 @@ def measure(page, url, motes):
     line = traces(page)[mote]
     assert SPIKE in line["y"] and line["y"].count(None) == 1
 
-    fifty = "&".join(f"mote={each}" for each in motes[:50])
+    twenty, fifty = ("&".join(f"mote={each}" for each in motes[:n]) for n in (20, 50))
     for label, choice, button in (
         ("A year of one mote", f"mote={mote}", "1 year"),
         (f"A day of {MOTES} motes", "", "24 h"),
-        ("A day of 50 motes, about the most that is not read from summaries", fifty, "24 h"),
+        ("A day of 50 motes", fifty, "24 h"),
+        ("A day of 20 motes, the most that is not read from summaries", twenty, "24 h"),
         ("A year of all", "", "1 year"),
     ):
         times = []
@@ -107,6 +109,7 @@ def measure(page, url, motes):
                 page.evaluate(FRAME_AFTER_DRAWING)
             page.wait_for_timeout(1500)
         report(label, times)
+    print(f"The machine's load was {os.getloadavg()[0]:.1f}, on {os.cpu_count()} cores")
 
 
 with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:

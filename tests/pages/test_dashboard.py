@@ -245,6 +245,24 @@ def test_hovering_and_zooming_use_the_local_time(page, visit):
     expect(plot).to_contain_text("No readings in this time")
 
 
+def test_in_a_crowd_each_line_stays_apart_and_tells_its_name(page, visit):
+    lines = [
+        {"mote": f"m{n}", "times_s": [NOW_S - 7200, NOW_S - 3600], "values": [n, n]}
+        for n in range(22)
+    ]
+    lines[20]["mote"] = "c"
+    with page.route("**/api/chart?*", lambda r: r.fulfill(json={"width_s": 1, "lines": lines})):
+        visit("#charts?last=6+h")
+        plot = page.get_by_role("img", name="Readings over time")
+        expect(plot.locator(".js-line")).to_have_count(22)
+        ends = plot.locator(".js-line").evaluate_all(
+            "paths => paths.map(p => p.getBoundingClientRect()).map(box => [box.y, box.x])"
+        )
+        y, x = sorted(ends)[1]
+        page.mouse.move(x, y)
+        expect(plot).to_contain_text(f"{MARKUP[:31]}…: 20 °C")
+
+
 @pytest.mark.parametrize(
     ("address", "plots", "text"),
     [

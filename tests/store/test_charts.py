@@ -118,7 +118,10 @@ def test_a_battery_curve_keeps_its_ends(tmp_path):
     ("shown_s", "lines", "width_s"),
     [
         (DAY_S, 1, 86.4),
-        (DAY_S, 50, 432),
+        (DAY_S, 20, 288),
+        (DAY_S, 21, HOUR_S),
+        (7 * DAY_S, 6, 604.8),
+        (6 * HOUR_S, 200, HOUR_S),
         (DAY_S, 200, HOUR_S),
         (HOUR_S, 3000, 60),
         (365 * DAY_S, 1, 9 * HOUR_S),

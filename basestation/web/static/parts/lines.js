@@ -26,18 +26,18 @@ export function readingsFigure({ network, lines, estimates, sensor, span }, zoom
 function measuredTraces(lines, fewRounds) {
   const crowded = lines.length > MOTES_TOLD_APART;
   const sparse = fewRounds && !crowded;
-  return lines.flatMap(({ name, place, times_s: timesS, values }) => {
+  return (crowded ? joinedByColour(lines) : lines).flatMap(({ name, names, place, times_s: timesS, values }) => {
     const color = colour(seriesName(place));
     const x = timesS.map((timeS) => 1000 * timeS);
     const line = {
       x,
       y: values,
-      name: plain(shortened(name, 32)),
+      ...(crowded ? { customdata: names } : { name: plain(shortened(name, 32)) }),
       mode: sparse ? "lines+markers" : "lines",
       line: { color, width: lines.length > 3 * MOTES_TOLD_APART ? 1 : 1.75 },
       marker: { color, size: 5 },
       cliponaxis: !sparse,
-      hovertemplate: crowded ? "%{fullData.name}: %{y}<br>%{x}<extra></extra>" : "%{y}",
+      hovertemplate: crowded ? "%{customdata}: %{y}<br>%{x}<extra></extra>" : "%{y}",
     };
     // A reading with a gap on each side is part of no line, so it gets a dot.
     const alone = [...values.keys()].filter((at) => values[at] !== null && values[at - 1] == null && values[at + 1] == null);
@@ -45,6 +45,19 @@ function measuredTraces(lines, fewRounds) {
     const dots = { x: alone.map((at) => x[at]), y: alone.map((at) => values[at]) };
     return [line, { ...dots, mode: "markers", marker: { color, size: 4 }, cliponaxis: false, hoverinfo: "skip" }];
   });
+}
+
+/** Plotly is slow with many traces, so lines of one colour become one, with a break after each. */
+function joinedByColour(lines) {
+  const joined = new Map();
+  for (const { name, place, times_s: timesS, values } of lines.filter((line) => line.values.length)) {
+    if (!joined.has(seriesName(place))) joined.set(seriesName(place), { place, names: [], times_s: [], values: [] });
+    const all = joined.get(seriesName(place));
+    all.names.push(...Array(values.length + 1).fill(plain(shortened(name, 32))));
+    all.times_s.push(...timesS, timesS.at(-1));
+    all.values.push(...values, null);
+  }
+  return [...joined.values()];
 }
 
 /** Each line is { name, place, points }, with points of [time_s, value, sigma]; a reading's sigma is 0. */
