@@ -55,7 +55,9 @@ def test_status_can_report_trouble_by_its_exit_code(
     assert motewise("status", rig.folder / "site.toml", "--state", rig.folder, "--check")[0] == code
 
 
-def test_status_is_as_new_as_the_readings_and_says_how_they_are_counted(network, motewise, mocker):
+def test_status_sees_that_rounds_have_begun_and_says_how_it_counts_readings(
+    network, motewise, mocker
+):
     rig = network("g-a", extra='[[sensors]]\ndriver = "sht4x"')
     site = rig.folder / "site.toml"
     command = ("status", site, "--state", rig.folder)

@@ -42,7 +42,8 @@ def command(
         controller.offer_update(Update.from_bytes(path.read_bytes(), str(path)))
     with Store.open(state, create=False) as store:
         readings, totals, stored = store.count(), store.utility(1), store.rounds_between()
-    if stored:  # each round is stored as it starts, but the clock only every few minutes
+    # Each round is stored as it starts, but the clock only every ten minutes.
+    if stored and controller.status().phase == "forming":
         controller.state.clock.catch_up(controller.state.rounds.start_of(stored[-1]))
     status, age_s = controller.status(), max(time.time() - controller.state.clock.host_s, 0)
     motes = [mote for mote in status.motes if mote.state != "gateway"]
