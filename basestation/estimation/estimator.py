@@ -18,6 +18,7 @@ _MISS_REACH = 8.0  # intervals between readings
 _MISS_STEADINESS = 8.0
 _LARGEST_MISS = 4.0  # sigmas; a larger one counts as this
 _DOUBT = 1.05  # on sigma, since the model and its scales are themselves estimates
+_FORECAST_DOUBT = 1.15  # instead, after a mote's newest reading: a calm may have ended unseen
 
 
 def estimate(
@@ -40,5 +41,7 @@ def estimate(
     ]
     _, correction = local_means(misses, times_s, _MISS_REACH, _MISS_STEADINESS)
     values = result.means[rows] + model.usual_at(times_s)
-    sigmas = _DOUBT * np.sqrt(result.variances[rows] * correction)
+    newest_s = np.array([track.times_s.max(initial=-np.inf) for track in anomalies])
+    doubt = np.where(times_s[:, None] > newest_s, _FORECAST_DOUBT, _DOUBT)
+    sigmas = doubt * np.sqrt(result.variances[rows] * correction)
     return Estimates(values[:, motes], sigmas[:, motes])

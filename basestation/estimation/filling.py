@@ -61,8 +61,8 @@ class FilledTable:
         self.numbers = store.rounds_between(since_s, until_s)
         self._groups = [
             group
-            for group in groups_of(Background.recall(store), store.series())
-            if (not sensors or group.sensor in sensors) and (not motes or {*motes} & {*group.motes})
+            for group in groups_of(Background.recall(store), store.series(), sensors)
+            if not motes or {*motes} & {*group.motes}
         ]
         every = [(m, group.sensor, group.unit) for group in self._groups for m in group.motes]
         self._columns = sorted(

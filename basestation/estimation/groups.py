@@ -41,12 +41,15 @@ class Group:
         return Estimates(values.round(_DECIMALS), sigmas.round(_DECIMALS))
 
 
-def groups_of(background: Background, stored: Iterable[tuple[str, str, str]] = ()) -> list[Group]:
-    """Of every series that the site has, and every one that is `stored`."""
+def groups_of(
+    background: Background, stored: Iterable[tuple[str, str, str]] = (), sensors: Sequence[str] = ()
+) -> list[Group]:
+    """Of every series that the site has or that is `stored`; only of `sensors`, if any are given."""
     units = {(mote, sensor): unit for mote, sensor, unit in (*background.series, *stored)}
     alike = defaultdict(list)
     for (mote, sensor), unit in units.items():
-        alike[sensor, unit].append(mote)
+        if not sensors or sensor in sensors:
+            alike[sensor, unit].append(mote)
     groups = []
     for (sensor, unit), motes in sorted(alike.items()):
         if len(motes) > MOST_MOTES:

@@ -1,7 +1,7 @@
 """Finds the model under which small blocks of readings are most likely.
 
 The exact likelihood takes a pass of the Kalman filter over all readings. Blocks of a few
-neighbours at a few times hold most of what it knows, and can be worked out all at once, with the
+neighbours at a few times hold most of what it knows, and can be worked out many at once, with the
 gradient. Each part's shared covariance is a positive mix of given *patterns*, scaled by a gain for
 each mote. Weak priors hold motes near one another, and settle what the readings cannot.
 
@@ -21,6 +21,7 @@ _LEAST_RATIO = 2.0  # of the slow time to the fast; the modes cannot be told apa
 _LEAST_NOISE = 1e-4
 _REACH = 12.0  # how far a logarithm may move from its first guess
 _STEP = 1e-5
+_BATCH_BLOCKS = 16  # worked out at once; more would take longer, and megabytes for each array
 
 
 class Blocks(NamedTuple):
@@ -118,35 +119,29 @@ class Surprise:
     """The blocks' negative log likelihood, and its gradient."""
 
     def __init__(self, blocks: Blocks, patterns: Floats) -> None:
-        self._blocks, self._patterns = blocks, patterns
-        size = patterns.shape[-1]
-        rows = blocks.folds[:, None] * size + blocks.motes
-        self._pairs = rows[:, :, None] * size + blocks.motes[:, None, :]
-        self._lags = np.abs(blocks.times[:, :, None] - blocks.times[:, None, :])
-        self._both = blocks.present[:, :, None] & blocks.present[:, None, :]
+        self._patterns = patterns
+        self._batches = [
+            _Batch(blocks, slice(first, first + _BATCH_BLOCKS), patterns.shape[-1])
+            for first in range(0, len(blocks.times), _BATCH_BLOCKS)
+        ]
+        self._weight = blocks.weight
 
     def __call__(self, at: Parameters) -> tuple[float, Parameters]:
-        blocks, patterns = self._blocks, self._patterns
+        patterns = self._patterns
         mix, own, gains = np.exp(at.mix), at.own_sizes(), at.gains()
         shared = np.einsum("kp,fpij->kfij", mix, patterns) * gains
         parts = shared + (own[:, :, None] * np.eye(len(gains)))[:, None]
-        weights, times = _mode_weights(at.times), _times(at.times)
-        by_mode = np.tensordot(weights.T, parts, 1).reshape(2, -1)
-        decays = [np.exp(np.maximum(self._lags / -time, -50)) * self._both for time in times]
-        terms = [each[self._pairs] * decay for each, decay in zip(by_mode, decays, strict=True)]
-        noise = np.exp(at.noise)
-        value, slope = _gaussian(terms[0] + terms[1], noise + _LEAST_NOISE, blocks)
-
-        pairs = self._pairs.ravel()
-        of_modes = np.reshape(
-            [np.bincount(pairs, (slope * decay).ravel(), by_mode.shape[1]) for decay in decays],
-            (2, *parts.shape[1:]),
+        weights, times, noise = _mode_weights(at.times), _times(at.times), np.exp(at.noise)
+        by_mode = np.tensordot(weights.T, parts, 1)
+        found = [batch.surprise(by_mode, times, noise + _LEAST_NOISE) for batch in self._batches]
+        value, of_modes, of_times, of_noise = (
+            self._weight * np.sum(each, axis=0) for each in zip(*found, strict=True)
         )
+
+        # Each `of_` is the slope of the value in that quantity; the chain rule leads back to `at`.
         of_parts = np.tensordot(weights, of_modes, 1)
         of_own = np.einsum("kfii->ki", of_parts) * own
         of_weights = np.einsum("kfij,mfij->km", parts, of_modes)
-        lagged = slope * self._lags
-        of_times = np.array([np.vdot(lagged, term) for term in terms]) / times**2
         nudged = at.times + _STEP * np.eye(2)
         gradient = Parameters(
             times=np.array(
@@ -157,31 +152,59 @@ class Surprise:
                 ]
             )
             / _STEP,
-            noise=noise * np.einsum("bii,bi->", slope, blocks.present),
+            noise=noise * of_noise,
             mix=mix * np.einsum("kfij,fpij->kp", of_parts * gains, patterns),
             own=of_own.sum(axis=1),
             mote_gain=np.einsum("kfij,kfij->i", of_parts, shared),
             mote_own=of_own.sum(axis=0),
             mote_part=of_own,
         )
-        return value, gradient
+        return float(value), gradient
 
 
-def _gaussian(covariances: Floats, noise: Floats, blocks: Blocks) -> tuple[float, Floats]:
+class _Batch:
+    """Some of the blocks. Its tables are by block, reading and reading."""
+
+    def __init__(self, blocks: Blocks, some: slice, size: int) -> None:
+        times, motes, present = blocks.times[some], blocks.motes[some], blocks.present[some]
+        rows = blocks.folds[some, None] * size + motes
+        self._pairs = rows[:, :, None] * size + motes[:, None, :]  # places by fold, mote and mote
+        self._lags = np.abs(times[:, :, None] - times[:, None, :])
+        self._both = present[:, :, None] & present[:, None, :]
+        self._values, self._present = blocks.values[some], present
+
+    def surprise(
+        self, by_mode: Floats, times: Floats, noise: Floats
+    ) -> tuple[float, Floats, Floats, float]:
+        """The negative log density, and its slope in each of the three arguments."""
+        pairs = self._pairs
+        decays = [np.exp(np.maximum(self._lags / -time, -50)) * self._both for time in times]
+        terms = [each.ravel()[pairs] * decay for each, decay in zip(by_mode, decays, strict=True)]
+        noises = np.where(self._present, noise, 1)
+        value, slope = _gaussian(terms[0] + terms[1], noises, self._values)
+        of_modes = [
+            np.bincount(pairs.ravel(), (slope * decay).ravel(), by_mode[0].size) for decay in decays
+        ]
+        lagged = slope * self._lags
+        of_times = np.array([np.vdot(lagged, term) for term in terms]) / times**2
+        of_noise = np.einsum("bii,bi->", slope, self._present)
+        return value, np.reshape(of_modes, by_mode.shape), of_times, of_noise
+
+
+def _gaussian(covariances: Floats, noises: Floats, values: Floats) -> tuple[float, Floats]:
     """The negative log density, and its slope in each entry of each block's covariance."""
     from scipy.linalg.lapack import dtrtri
 
     diagonal = np.arange(covariances.shape[1])
     covariances[:, diagonal, diagonal] *= 1 + 1e-10
-    covariances[:, diagonal, diagonal] += np.where(blocks.present, noise, 1)
+    covariances[:, diagonal, diagonal] += noises
     roots = np.linalg.cholesky(covariances)
     whitening = np.array([dtrtri(root, lower=True)[0] for root in roots])
-    white = whitening @ blocks.values[:, :, None]
+    white = whitening @ values[:, :, None]
     back = whitening.transpose(0, 2, 1)
     pull = back @ white
     value = np.log(roots[:, diagonal, diagonal]).sum() + np.vdot(white, white) / 2
-    slope = back @ whitening - pull * pull.transpose(0, 2, 1)
-    return blocks.weight * float(value), blocks.weight / 2 * slope
+    return float(value), (back @ whitening - pull * pull.transpose(0, 2, 1)) / 2
 
 
 def _times(logs: Floats) -> Floats:

@@ -12,23 +12,15 @@ import numpy as np
 
 from basestation.errors import InputError
 from basestation.estimation.background import Background
-from basestation.estimation.estimator import estimate
 from basestation.estimation.filling import fill_group
 from basestation.estimation.groups import Group, groups_of
-from basestation.estimation.model import DAY_S, FieldModel, Floats, Track
-from basestation.estimation.stored import (
-    FIT_ROUNDS,
-    Readings,
-    Rounds,
-    readings_around,
-    tracks_to_fit,
-)
+from basestation.estimation.model import FieldModel
+from basestation.estimation.series import Point, series_of
+from basestation.estimation.stored import Rounds, tracks_to_fit
 from basestation.store import Store
 
 _GROWTH = 1.5  # of the number of readings, which calls for a new fit
 _REFIT_ROUNDS = 1024
-_NEIGHBOURS = 7  # that help with one mote's series
-_ROUNDS_READ_WHOLE = 2048
 
 
 class Current(NamedTuple):
@@ -95,38 +87,15 @@ class LiveField:
 
     def series(
         self, store: Store, mote: str, sensor: str, since_s: float, until_s: float, points: int
-    ) -> list[tuple[float, float, float]]:
-        """Time, value and sigma at up to `points` evenly spaced rounds.
-
-        To be quick over any span, it uses only the mote's closest neighbours, and over a long one
-        only the readings next to each point.
-        """
+    ) -> list[Point]:
+        """Time, value and sigma at up to `points` evenly spaced rounds."""
         fitted = self.models(store, (mote, sensor))
         if not fitted:
             raise InputError(f"mote {mote!r} has no sensor {sensor!r}; /api/estimates lists them")
         (group, model), numbers = fitted[0], store.rounds_between(since_s, until_s)
         if model is None or not numbers:
             return []
-        picks = np.linspace(numbers[-1], numbers[0], min(points, len(numbers))).round()
-        rounds = Rounds.of(store.round_times(picks[::-1].astype(int).tolist()))
-        if not len(rounds.numbers):  # a change of period skips some numbers
-            return []
-        places = _closest(model, group.motes.index(mote))
-        motes, model = tuple(group.motes[place] for place in places), model.of(places)
-        if len(numbers) <= _ROUNDS_READ_WHOLE:
-            readings = readings_around(store, motes, sensor, numbers[0], numbers[-1])
-        else:
-            readings = _readings_next_to(store, motes, sensor, rounds.times_s)
-        tracks, season = [each.track for each in readings], np.zeros(len(rounds.times_s))
-        if numbers[0] < store.rounds_between()[-1] - FIT_ROUNDS:
-            tracks, season = _without_season(model, tracks, rounds.times_s)
-        found = estimate(model, tracks, rounds.times_s, slice(1))
-        values, sigmas = group.presentable(found._replace(values=found.values + season[:, None]))
-        measured = readings[0].measured_in(rounds.numbers)
-        read = np.isfinite(measured)
-        values[read, 0], sigmas[read, 0] = measured[read], 0
-        columns = rounds.times_s.tolist(), values[:, 0].tolist(), sigmas[:, 0].tolist()
-        return list(zip(*columns, strict=True))
+        return series_of(store, group, model, mote, numbers, points)
 
     def models(
         self, store: Store, only: tuple[str, str] | None = None
@@ -164,41 +133,3 @@ class LiveField:
             groups = groups_of(Background.recall(store), series)
             fits = self._fits = _Fits(series, readings, newest, groups)
         return fits
-
-
-def _closest(model: FieldModel, mote: int) -> list[int]:
-    """The mote itself, and those that say most about it."""
-    covariance = model.covariances.sum(axis=0)
-    apart = covariance.diagonal() - 2 * covariance[mote]
-    apart[mote] = -np.inf
-    return list(np.argsort(apart)[: 1 + _NEIGHBOURS].tolist())
-
-
-def _readings_next_to(
-    store: Store, motes: tuple[str, ...], sensor: str, times_s: Floats
-) -> list[Readings]:
-    """The first mote's on each side of each time, and the others' where it has none near."""
-    near_s = float(np.ptp(times_s)) / len(times_s) / 4
-    rows: list[set[tuple[float, int, float]]] = [set() for _ in motes]
-    for time_s in times_s.tolist():
-        own = store.values_before(motes[0], sensor, time_s, 2)
-        own += store.values_after(motes[0], sensor, time_s - 0.5, 2)
-        rows[0].update(own)
-        if all(abs(row[0] - time_s) > near_s for row in own):
-            for place in range(1, len(motes)):
-                rows[place].update(store.values_after(motes[place], sensor, time_s - 0.5, 1))
-    return [Readings.of(sorted(each)) for each in rows]
-
-
-def _without_season(
-    model: FieldModel, tracks: list[Track], times_s: Floats
-) -> tuple[list[Track], Floats]:
-    """The model knows what is usual now. Takes out how far each earlier day was from that."""
-    read_s, anomalies = (
-        np.concatenate(each) for each in zip(*model.anomalies(tracks), strict=True)
-    )
-    if not len(read_s):
-        return tracks, np.zeros(len(times_s))
-    _, days, counts = np.unique(read_s // DAY_S, return_inverse=True, return_counts=True)
-    season = np.bincount(days, read_s) / counts, np.bincount(days, anomalies) / counts
-    return [Track(t, v - np.interp(t, *season)) for t, v in tracks], np.interp(times_s, *season)

@@ -12,7 +12,8 @@ from basestation.estimation.model import FieldModel, Floats, Track
 
 CHANGE_REACH = 2.0  # intervals between readings, over which a change says how restless it is
 _STEADINESSES = (0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0)
-_MOST_FROM_ONE_MOTE = 4.0  # in the site's mean: one wild mote does not make all restless
+_MOST_FROM_ONE_MOTE = 4.0  # in the site's mean: one wild mote does not make all restless,
+_WITNESSES = 3  # but a mean ratio that this many motes reach counts in full
 _LEAST_WEIGHT = 0.5  # of ratios nearby; with less, a mote begins to count as silent
 _LEAST = 0.01
 
@@ -36,7 +37,11 @@ def local_means(
     sums, weights = np.zeros((2, len(times_s), len(ratios)))
     for mote, track in enumerate(ratios):
         sums[:, mote], weights[:, mote] = _faded_sums(track, times_s, reach)
-    tamed = np.minimum(sums, _MOST_FROM_ONE_MOTE * weights)
+    most = np.full((len(times_s), 1), _MOST_FROM_ONE_MOTE)
+    if len(ratios) >= _WITNESSES:
+        ranked = np.sort(sums / weights.clip(_LEAST_WEIGHT), axis=1)
+        most = np.maximum(most, ranked[:, [-_WITNESSES]])
+    tamed = np.minimum(sums, most * weights)
     site = (tamed.sum(axis=1) + steadiness) / (weights.sum(axis=1) + steadiness)
     each = (sums + steadiness * site[:, None]) / (weights + steadiness)
     silent = (1 - weights / _LEAST_WEIGHT).clip(0)

@@ -12,6 +12,7 @@ _AROUND = 4  # readings on each side, in a running median
 _LARGE_CHANGES = 12.0  # of the change between readings that one in five exceeds
 _SPREADS = 6.0  # of the range that holds the middle 80 % of a typical mote's values
 _SPIKE_SIGMAS = (6.0, 6.0, 15.0, 15.0, 15.0)  # for runs of 1 to 5 readings
+_NEWEST_SIGMAS = 15.0  # a smaller jump in the newest reading is more often the start of a step
 _JUMP_SIGMAS = 3.0
 
 
@@ -41,7 +42,7 @@ def without_spikes(model: FieldModel, anomalies: Sequence[Track]) -> list[Track]
             first = _sigmas(model, mote, track, np.array([0, 0]), np.array([1, 2]))
             last = _sigmas(model, mote, track, np.array([-1, -1]), np.array([-2, -3]))
             keep[0] = np.abs(first).min() <= _SPIKE_SIGMAS[0]
-            keep[-1] = np.abs(last).min() <= _SPIKE_SIGMAS[0] or _others_agree(model, tracks, mote)
+            keep[-1] = np.abs(last).min() <= _NEWEST_SIGMAS or _others_agree(model, tracks, mote)
         kept.append(track.where(keep))
     return kept
 

@@ -103,6 +103,8 @@ def test_a_large_site_is_cut_into_groups_of_neighbours_up_to_a_limit():
     assert [{int(mote) % 2 for mote in group.motes} for group in groups] == [{0}, {1}]
     with pytest.raises(InputError, match="at most 1,000"):
         groups_of(Background(series))
+    (group,) = groups_of(Background(series), [("0", "soil", "V")], sensors=["soil"])
+    assert group.motes == ("0",)
 
 
 def test_a_wide_table_has_a_column_per_series_and_reads_back(state, motewise, tmp_path):

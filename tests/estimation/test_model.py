@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
+from basestation.estimation import likelihood
 from basestation.estimation.estimator import estimate
 from basestation.estimation.fitting import fit
 from basestation.estimation.likelihood import Blocks, Parameters, Surprise
@@ -49,7 +50,8 @@ def test_the_smoother_agrees_with_conditioning_one_large_gaussian():
     assert found.misses.ravel()[read] == pytest.approx(misses)
 
 
-def test_the_gradient_of_the_likelihood_is_right():
+def test_the_gradient_of_the_likelihood_is_right(monkeypatch):
+    monkeypatch.setattr(likelihood, "_BATCH_BLOCKS", 3)
     random = np.random.default_rng(0)
     present = random.random((4, 6)) < 0.9
     blocks = Blocks(
@@ -144,9 +146,27 @@ def test_a_lasting_step_is_followed_and_stays_at_its_mote(gusty):
 def test_a_jump_in_the_newest_readings_is_believed_if_motes_agree(gusty, jumping, followed):
     truth, read, model = gusty
     truth = truth.copy()
-    truth[-6:, :jumping] += 12
+    truth[-6:, :jumping] += 20
     error = estimate(model, tracks_of(truth, read), TIMES_S[-1:]).values[0, 0] - truth[-1, 0]
     assert (abs(error) < 6) == followed
+
+
+def test_a_sudden_change_at_the_few_motes_just_read_is_expected_of_the_others():
+    truth = field(PLACES, len(TIMES_S), 103, reach_m=40, daily=0) / 10
+    read = in_turn(truth.shape, 6)
+    model = fit(tracks_of(truth, read), positions=PLACES)
+    truth[-2:] += 3
+    found = estimate(model, tracks_of(truth, read), TIMES_S[-1:])
+    unread = ~read[-2:].any(axis=0)
+    errors = (found.values[0] - truth[-1])[unread]
+    assert rms(errors) < 1
+
+
+def test_a_moderate_jump_in_one_newest_reading_is_followed(gusty):
+    _, _, model = gusty
+    jump = 10 * np.sqrt(model.change_variance(0, np.array(60.0)))
+    (kept,) = without_spikes(model.of([0]), [Track(TIMES_S[:4], np.array([0, 0, 0, jump]))])
+    assert kept.values[-1] == jump
 
 
 def test_a_daily_cycle_carries_a_mote_through_a_silent_day():

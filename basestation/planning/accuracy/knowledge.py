@@ -1,7 +1,6 @@
 """What is known of the field, and the error that it makes us expect."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -15,12 +14,12 @@ from basestation.planning.patterns import Mask
 from basestation.selection.program import Vector
 from basestation.store import Store
 
-# Until there are readings, motes are taken to be unrelated, and to wander by 0.1 °C in a minute.
+# A guess, until there are readings. A room's air moves by the better part of a degree in an hour,
+# which is about what a thermostat lets it; as a random walk, that is 0.1 °C in a minute. Sun and
+# wind give several times as much. No mote is taken to say anything of another.
 _ASSUMED_VARIANCE_PER_S = 0.1**2 / 60
 _ASSUMED_MEMORY_S = 6 * 3600
-_UNSHARED = (
-    0.3  # of what neighbours could explain, the share that they do not, being read rarely too
-)
+_UNSHARED = 0.3  # of what neighbours could explain; they do not, being read rarely too
 _POINTS_IN_A_GAP = 12
 _ROUNDS_SCORED = 240
 
@@ -35,9 +34,7 @@ class Knowledge:
         self._models: list[tuple[list[int], FieldModel]] = []
         self.assumed = False  # was there, for some motes, neither a history nor enough readings?
         number = {mote: place for place, mote in enumerate(ids)}
-        background = Background.of(site)
-        series = [each for each in background.series if each[1] == site.accuracy.sensor]
-        for group in groups_of(replace(background, series=series)):
+        for group in groups_of(Background.of(site), sensors=[site.accuracy.sensor]):
             model = _fitted(group, request)
             self.assumed |= model is None
             if places := [place for place, mote in enumerate(group.motes) if mote in number]:
