@@ -49,6 +49,7 @@ class Source:
         units = Section(options.get("units", {}), options.at("units"))
         self.units = {name: units.text(name) for name in units.values}
         self.sheet, self.sensor = self._text("sheet"), self._text("sensor")
+        self.site_sensor: str | None = None  # that the site is planned for, if it names one
         self.time_format = self._text("time_format")
         self.date_order = self._text("date_order", "dmy", "mdy", "ymd")
         self.decimal_mark = self._text("decimal_mark", ".", ",")

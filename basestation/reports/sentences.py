@@ -63,7 +63,11 @@ def _expected_error(accuracy: Accuracy, plan: Plan) -> str:
     if plan.expected_error is None:
         return f"With no history, the error in {accuracy.sensor} is not known beforehand."
     error = quantity(plan.expected_error.value, accuracy.unit, 2)
-    basis = " With no history, that is only a guess." if plan.expected_error.assumed else ""
+    guess = (
+        " With no history, that is only a guess, for air as steady as a room's."
+        " Once the site runs, `motewise status` gives the error from its readings."
+    )
+    basis = guess if plan.expected_error.assumed else ""
     return f"Expected error in {accuracy.sensor}, over all motes and rounds: {error}.{basis}"
 
 
@@ -77,7 +81,8 @@ def true_error(summary: Mapping[str, Any]) -> str:
     text = f"True error (emulated): {error} over all motes, and {of_mean} for their mean."
     if summary["within_95"] is not None:
         text += f" The 95 % intervals held {percent(summary['within_95'])} of true values."
-    return text
+    expected = quantity(summary["error_from_readings"], summary["unit"], 2)
+    return f"{text} From the stored readings alone, the expected error was {expected}."
 
 
 def limiting_motes(site: Site, plan: Plan) -> list[str]:

@@ -141,7 +141,9 @@ def _accuracy(rig: Rig, first_plan: Plan) -> dict[str, Any]:
     truth = true_error(
         site, rig.store, first_plan.background_j, lambda n: start_of(n) - start_of(0)
     )
-    return accuracy_summary(site, first_plan) | (truth or {"true_error": None})
+    return accuracy_summary(site, first_plan) | (
+        truth or {"error_from_readings": None, "true_error": None}
+    )
 
 
 def _left(rig: Rig, mote_id: str, rounds: int) -> list[tuple[float, float]]:

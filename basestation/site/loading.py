@@ -232,7 +232,9 @@ class _Loader:
             return self._source(entry, key, section.at(key))
 
         def history(entry: Any) -> Series:
-            self._history = read_series(table(entry, "history"), set(ids), self._warnings)
+            source = table(entry, "history")
+            source.site_sensor = section.text("sensor") if "sensor" in section else None
+            self._history = read_series(source, set(ids), self._warnings)
             return self._history
 
         section = self._utility_section()

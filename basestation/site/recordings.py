@@ -50,6 +50,11 @@ def read_recordings(table: Table, names: MoteNames) -> list[Recording]:
     shape = layouts.find_shape(table, names, logger)
     if shape is None:
         return []
+    if logger is Logger.MOTEWISE and table.source.key == "history" and _has_estimates(table):
+        table.warnings.append(
+            f"{table.path}: its estimates are taken for readings, so the field looks steadier than "
+            "it is; export it again without --filled"
+        )
     if shape.value is None:
         return _by_column(table, times, shape.columns, logger)
     table.columns["value"] = shape.value
@@ -61,6 +66,10 @@ def too_many_cells(name: str) -> InputError:
         f"{name} has more than {MAX_SERIES_CELLS // 10**6} million times and motes together, "
         "the limit; thin it out"
     )
+
+
+def _has_estimates(table: Table) -> bool:
+    return any(heading.text.endswith("estimated") for heading in table.headings)
 
 
 def _by_column(
@@ -222,9 +231,17 @@ def _choose_kind(table: Table, kinds: list[str]) -> str:
             if plain(kind) == plain(wanted):
                 return kind
         raise InputError(f"{table.path} has no readings of {wanted!r}; {nearest(wanted, kinds)}")
+    temperatures = [kind for kind in kinds if layouts.is_temperature(kind)]
+    if planned := table.source.site_sensor:
+        if alike := [kind for kind in kinds if plain(kind) == plain(planned)]:
+            return alike[0]
+        if temperatures and not layouts.is_temperature(planned):
+            raise InputError(
+                f"{table.path} has {some(map(repr, kinds))}, but the site is planned for "
+                f"{planned!r}; if one of them is that, {table.source.line_with(sensor=kinds[-1])}"
+            )
     if len(kinds) == 1:
         return kinds[0]
-    temperatures = [kind for kind in kinds if layouts.is_temperature(kind)]
     return layouts.pick_temperature(table, kinds, temperatures, "sensor")
 
 

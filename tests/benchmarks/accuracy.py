@@ -3,14 +3,19 @@
     python -m tests.benchmarks.accuracy WORK [--field F] [--seeds N] RUN ...
 
 It needs the Intel Berkeley Lab's positions, links and temperatures in ../shared. Each run
-emulates the first day of two on 11 mAh with a latency of 15 minutes, and is kept in WORK. A RUN is
-`history` or `no-history` (an accuracy plan), `variance`, or a period such as "8 min", at which
-every mote is read as often as it can be and gaps are filled by linear interpolation.
+emulates the first day of two on 11 mAh with a latency of 15 minutes. A RUN is `history` or
+`no-history` (an accuracy plan), `variance`, or a period such as "8 min", at which every mote is
+read as often as it can be and gaps are filled by linear interpolation.
+
+WORK keeps each run's readings and figures, so a command that was interrupted goes on where it
+stopped. After changing the estimator, `--rescore` is enough; after any other change, use a new WORK.
 """
 
 import argparse
 import json
+import shutil
 import tempfile
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 
@@ -20,6 +25,8 @@ from basestation import load_site
 from basestation.estimation.background import remember_site
 from basestation.estimation.filling import FilledTable
 from basestation.estimation.live import LiveField
+from basestation.planning.model import Request
+from basestation.planning.planner import make_plan
 from basestation.records import Batch, RoundResult
 from basestation.simulation.run import simulate
 from basestation.site.topology import hops
@@ -29,7 +36,6 @@ from tests.fields import field, rms
 
 MINUTES = 1440
 FAULT_BELOW_C = 13  # the laboratory's faults, which fall towards 0
-LIVE_EVERY = 23  # rounds
 SYNTHETIC = {
     "rough": {"reach_m": 12, "memory": 12},
     "unrelated": {"reach_m": 0, "memory": 120, "daily": 0},
@@ -90,18 +96,22 @@ def interpolated(store, site, motes):
     return np.transpose(columns)
 
 
+def scores(values, sigmas, truth):
+    inside = (np.abs(values - truth) <= 1.96 * sigmas)[(sigmas > 0) & np.isfinite(truth)]
+    return errors_of(values, truth) | {"inside": inside.mean()}
+
+
 def filled(store, motes, truth):
     table = FilledTable(store, sensors=["temperature"])
     places = [[mote for mote, *_ in table.series].index(mote) for mote in motes]
     _, *tables = zip(*table, strict=True)
-    values, sigmas, estimated = (np.vstack(each)[:, places] for each in tables)
-    inside = (np.abs(values - truth) <= 1.96 * sigmas)[estimated & np.isfinite(truth)]
-    return errors_of(values, truth) | {"inside": inside.mean()}
+    values, sigmas, _ = (np.vstack(each)[:, places] for each in tables)
+    return scores(values, sigmas, truth) | {"expected from readings": rms(sigmas)}
 
 
-def live(store, site, motes, truth, first):
-    """Readings go into a new store as they were taken, and it is asked now and then."""
-    estimator, asked, found = LiveField(), range(first, MINUTES, LIVE_EVERY), []
+def live(store, site, motes, truth):
+    """Readings go into a new store as they were taken, and it is asked in every round."""
+    estimator, found = LiveField(), np.full((MINUTES, len(motes), 2), np.nan)
     readings = store.readings(sensors=["temperature"])
     by_round = {number: list(its) for number, its in groupby(readings, lambda r: r.round)}
     with tempfile.TemporaryDirectory() as folder, Store.open(folder, durable=False) as growing:
@@ -109,37 +119,58 @@ def live(store, site, motes, truth, first):
         for number, time_s in store.round_times(range(MINUTES)):
             batch = Batch(by_round.get(number, []), rounds=[RoundResult(number, time_s, 0)])
             growing.commit(batch, len)
-            if number in asked:
-                now = {e.mote: e for e in estimator.now(growing) if e.sensor == "temperature"}
-                found.append([(now[mote].value, now[mote].sigma) for mote in motes])
-    values, sigmas = np.moveaxis(found, 2, 0)
-    inside = (np.abs(values - truth[asked]) <= 1.96 * sigmas)[
-        (sigmas > 0) & np.isfinite(truth[asked])
-    ]
-    figures = errors_of(values, truth[asked]) | {"inside": inside.mean()}
+            if now := {e.mote: e for e in estimator.now(growing) if e.sensor == "temperature"}:
+                found[number] = [(now[mote].value, now[mote].sigma) for mote in motes]
+    figures = scores(found[..., 0], found[..., 1], truth)
     return {f"live {key}": figure for key, figure in figures.items()}
+
+
+def kept(path, work, again=False):
+    """What `work` gives, unless the file has it already."""
+    if again or not path.exists():
+        text = json.dumps(work())
+        path.with_suffix(".part").write_text(text)
+        path.with_suffix(".part").replace(path)
+    return json.loads(path.read_text())
 
 
 def measure(run, seed, options):
     site = site_of(run, options.field, options.work.resolve())
     state = options.work / f"{options.field} {run} {seed}"
-    if not (kept := state / "summary.json").exists():
-        outcome = simulate(site, seed=seed, state_dir=state, duration_s=60 * MINUTES)
-        kept.write_text(json.dumps(outcome.summary))
-    summary = json.loads(kept.read_text())
     motes = [m for m in site.readings.columns if hops(site.gateways, site.links, ()).get(m)]
     truth = site.readings.values[:, [site.readings.columns.index(mote) for mote in motes]]
     truth = np.where(truth < FAULT_BELOW_C, np.nan, truth)
-    figures = {"readings": summary["readings"]["stored"]}
-    figures["delay p99"] = summary["readings"]["delay_s"]["p99"]
-    figures["flat"] = sum(mote["died_round"] is not None for mote in summary["motes"])
-    with Store.open(state, create=False) as store:
+
+    def emulate():
+        if state.exists():  # from a run that was interrupted
+            shutil.rmtree(state)
+        return simulate(site, seed=seed, state_dir=state, duration_s=60 * MINUTES).summary
+
+    def score():
+        reported = {mote for mote, *_ in store.series()}
+        figures = {
+            "readings": summary["readings"]["stored"],
+            "delay p99": summary["readings"]["delay_s"]["p99"],
+            "flat": sum(mote["died_round"] is not None for mote in summary["motes"]),
+            "never read": len(set(motes) - reported),
+        }
         if run not in UTILITIES:
             return figures | errors_of(interpolated(store, site, motes), truth)
         figures |= filled(store, motes, truth)
-        if options.live:
-            figures |= live(store, site, motes, truth, 1 + seed * 5 % LIVE_EVERY)
-    return figures | {"expected": summary.get("accuracy", {}).get("expected_error", np.nan)}
+        if site.accuracy:
+            figures["expected by plan"] = summary["accuracy"]["expected_error"]
+        if run == "no-history":
+            informed = make_plan(Request(site, state_dir=state))
+            figures["by plan --state"] = informed.expected_error.value
+        return figures
+
+    summary = kept(state / "summary.json", emulate)
+    with Store.open(state, create=False) as store:
+        figures = kept(state / "figures.json", score, options.rescore)
+        if options.live and run in UTILITIES:
+            work = partial(live, store, site, motes, truth)
+            figures |= kept(state / "live.json", work, options.rescore)
+    return figures
 
 
 def main():
@@ -150,6 +181,7 @@ def main():
     parser.add_argument("--first-seed", type=int, default=100)
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--live", action="store_true")
+    parser.add_argument("--rescore", action="store_true")
     options = parser.parse_args()
     options.work.mkdir(exist_ok=True)
     for run in options.runs:

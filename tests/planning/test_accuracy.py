@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from basestation import InputError, plan_site
+from basestation.estimation.filling import FilledTable
+from basestation.estimation.own_error import recent_error
 from basestation.planning.accuracy.knowledge import longest_gap
 from basestation.planning.batteries import first_budget_j
 from basestation.planning.model import Plan, Request
@@ -12,7 +14,7 @@ from basestation.planning.slots import mote_blocks
 from basestation.simulation.run import simulate
 from basestation.store import Store
 from protocol.schedule import NO_PARENT
-from tests.fields import field, in_turn, scattered, store_field
+from tests.fields import field, in_turn, rms, scattered, store_field
 from tests.sites import make_site
 
 MOTES = "m0", "m1", "m2", "m3"
@@ -83,7 +85,7 @@ def test_a_relay_with_little_to_spare_is_not_overloaded_by_its_branch(tmp_path):
 def test_within_is_met_with_fewer_readings_and_most_at_the_restless_mote(tmp_path):
     site = accuracy_site(tmp_path, STAR, 'within = "0.27 °F"', battery="100 mAh", latency="1 h")
     plan = plan_site(site)
-    assert 0.11 < plan.expected_error.value <= 0.15
+    assert 0.1 < plan.expected_error.value <= 0.12
     counts = {mote: samples.sum() for mote, samples in plan.samples().items()}
     assert 30 > counts["m0"] > 2 * counts["m1"]
 
@@ -127,6 +129,7 @@ def test_emulated_motes_follow_the_plan_and_the_error_is_as_expected(tmp_path):
     assert readings["stored"] == readings["scheduled"]
     assert readings["delay_s"]["median"] < site.latency_s
     assert 0.5 < accuracy["true_error"] / accuracy["expected_error"] < 2
+    assert 0.7 < accuracy["true_error"] / accuracy["error_from_readings"] < 1.4
     assert 0.88 < accuracy["within_95"] < 0.99
 
 
@@ -156,8 +159,55 @@ def test_the_commands_give_the_expected_and_the_true_error(tmp_path, motewise):
     accuracy_site(tmp_path, "g-m0", history=False)
     path = tmp_path / "site.toml"
     planned = json.loads(motewise("plan", path, "--json")[1])["accuracy"]
-    expected = f"{planned['expected_error']:.2g} °C. With no history, that is only a guess."
+    expected = f"{planned['expected_error']:.2g} °C. With no history, that is only a guess"
     assert expected in motewise("plan", path)[1]
-    printed = motewise("simulate", path, "--for", "1 h", "--report", tmp_path / "report.html")[1]
+    state = "--state", tmp_path / "state"
+    report = "--report", tmp_path / "report.html"
+    printed = motewise("simulate", path, "--for", "1 h", *state, *report)[1]
     assert "True error (emulated)" in printed
     assert "True error (emulated)" in (tmp_path / "report.html").read_text()
+    status = json.loads(motewise("status", path, *state, "--json")[1])["accuracy"]
+    error = f"{status['error_from_readings']:.2g} °C."
+    assert f"the expected error was {error}" in printed
+    assert f"from those readings: {error}" in motewise("status", path, *state)[1]
+    assert "too few readings" in motewise("plan", path, *state)[2]
+
+
+def test_stored_readings_or_their_export_replace_the_guess(tmp_path, motewise):
+    site = accuracy_site(tmp_path, STAR, history=False, lifetime="16 h", battery="3 mAh")
+    guess, path, state = plan_site(site), tmp_path / "site.toml", tmp_path / "state"
+    rough = 20 + 3 * field(scattered(4, 100), 480, 101, memory=12, daily=0)
+    cycle = np.column_stack([guess.samples()[mote] for mote in MOTES])
+    with Store.open(state) as store:
+        store_field(store, rough, np.tile(cycle, (480 // len(cycle), 1)))
+        true = rms(np.vstack([window.values for window in FilledTable(store)]) - rough)
+        assert recent_error(store, "temperature", MOTES) == pytest.approx(true, rel=0.25)
+    assert guess.expected_error.value < true / 2
+
+    planned = json.loads(motewise("plan", path, "--state", state, "--json")[1])["accuracy"]
+    assert (planned["expected_error"], planned["assumed"]) == (pytest.approx(true, rel=0.25), False)
+    path.write_text(path.read_text().replace('"accuracy"', '"accuracy"\nhistory = "past.csv"'))
+    motewise("export", "--state", state, "--out", tmp_path / "past.csv")
+    planned = json.loads(motewise("plan", path, "--json")[1])["accuracy"]
+    assert planned["expected_error"] == pytest.approx(true, rel=0.25)
+    for shape in [], ["--wide"]:
+        motewise("export", "--state", state, "--filled", *shape, "--out", tmp_path / "past.csv")
+        assert "without --filled" in motewise("check", path)[2]
+
+
+def test_only_an_accuracy_plan_takes_a_state_folder(tmp_path, motewise):
+    make_site(tmp_path, "g-a")
+    code, _, errors = motewise("plan", tmp_path / "site.toml", "--state", tmp_path)
+    assert (code, "accuracy" in errors) == (2, True)
+
+
+def test_a_history_of_several_sensors_gives_the_one_that_is_planned_for(tmp_path):
+    def site_with(kind):
+        rows = [f"{t},a,temperature,20\n{t},a,{kind},55\n" for t in (0, 60)]
+        (tmp_path / "past.csv").write_text("time (s),mote,sensor,value\n" + "".join(rows))
+        utility = 'kind = "accuracy"\nhistory = "past.csv"\nsensor = "humidity"'
+        return make_site(tmp_path, "g-a", utility=utility, extra='[[sensors]]\ndriver = "sht4x"')
+
+    assert site_with("humidity").history.values.tolist() == [[55], [55]]
+    with pytest.raises(InputError, match='sensor = "rh"'):
+        site_with("RH")

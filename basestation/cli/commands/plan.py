@@ -1,6 +1,11 @@
 import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
 
 from basestation.cli import options
+from basestation.errors import InputError
 
 
 def command(
@@ -12,22 +17,31 @@ def command(
     policy: options.Policy = "plan",
     report: options.Report = None,
     as_json: options.AsJson = False,
+    state: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="For `accuracy`: learn the field from these readings."),
+    ] = None,
 ) -> None:
     """Say what a site's motes should do, and what it will yield."""
     from basestation.cli import summaries
     from basestation.planning.accuracy.summary import accuracy_summary
+    from basestation.planning.model import Request
     from basestation.planning.outlook import outlook
-    from basestation.planning.planner import plan_site
+    from basestation.planning.planner import make_plan
     from basestation.planning.reading_rates import mote_rates, sensor_rates
     from basestation.planning.run_bound import run_bound
     from basestation.reports.pages import site_page
 
     site = options.open_site(site_path, lifetime, battery, period, latency)
+    if state and not site.accuracy:
+        raise InputError('--state: only a plan for kind = "accuracy" uses readings; leave it out')
     with options.progress_bar("Planning", None):
-        plan, ahead = plan_site(site, policy), outlook(site)
+        plan, ahead = make_plan(Request(site, policy, state_dir=state)), outlook(site)
         most = run_bound(site) if plan.bound else None
     for message in plan.warnings:
         options.warn(message)
+    if state and (plan.expected_error is None or plan.expected_error.assumed):
+        options.warn(f"{state} has too few readings to plan from; a day of them is needed")
     if report:
         options.write_file(report, site_page(site, plan, outlook=ahead).encode())
     if not as_json:

@@ -2,7 +2,7 @@ import time
 from collections import Counter
 from dataclasses import asdict
 from datetime import UTC, datetime
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -10,6 +10,11 @@ from basestation import wording
 from basestation.cli import options
 from basestation.errors import InputError
 from basestation.records import MoteStatus, NetworkStatus
+
+if TYPE_CHECKING:
+    from basestation.planning.model import Plan
+    from basestation.site.model import Accuracy
+    from basestation.store import Store
 
 _STALE_S = 1800  # a running daemon stores its state three times as often
 
@@ -42,6 +47,9 @@ def command(
         controller.offer_update(Update.from_bytes(path.read_bytes(), str(path)))
     with Store.open(state, create=False) as store:
         readings, totals, stored = store.count(), store.utility(1), store.rounds_between()
+        # This takes a fit, which a check that runs every minute can do without.
+        plan = None if check else controller.state.plans.latest
+        accuracy = _accuracy(site.accuracy, store, plan) if site.accuracy and plan else None
     # Each round is stored as it starts, but the clock only every ten minutes.
     if stored and controller.status().phase == "forming":
         controller.state.clock.catch_up(controller.state.rounds.start_of(stored[-1]))
@@ -49,8 +57,9 @@ def command(
     motes = [mote for mote in status.motes if mote.state != "gateway"]
     if as_json:
         gist = {"phase": status.phase, "round": status.round, "readings": readings, "age_s": age_s}
+        errors = {"accuracy": accuracy} if accuracy else {}
         alerts = list(map(asdict, status.alerts))
-        options.print_json(gist | {"alerts": alerts, "motes": list(map(asdict, motes))})
+        options.print_json(gist | errors | {"alerts": alerts, "motes": list(map(asdict, motes))})
     else:
         say = options.console().print
         say(f"{site.name}: {_progress(status)}, as of {wording.duration(round(age_s))} ago")
@@ -58,6 +67,11 @@ def command(
         for utility in totals if site.utility_given and not site.accuracy else ():
             delivered, planned = wording.number(utility.delivered), wording.number(utility.planned)
             say(f"Their utility is {delivered}, against {planned} planned.")
+        if accuracy and (error := accuracy["error_from_readings"]) is not None:
+            say(
+                f"Expected error in {accuracy['sensor']} of late, from those readings: "
+                f"{wording.quantity(error, accuracy['unit'], 2)}."
+            )
         states = Counter(mote.state for mote in motes)
         say(f"Motes: {wording.listed(f'{count:,} {name}' for name, count in states.items())}")
         say(_lasting(status))
@@ -93,6 +107,14 @@ def _lasting(status: NetworkStatus) -> str:
     ]
     warning = f" Likely to run flat before then: {wording.listed(short)}." if short else ""
     return f"The lifetime ends at {end}.{warning}"
+
+
+def _accuracy(accuracy: "Accuracy", store: "Store", plan: "Plan") -> dict[str, Any]:
+    """Over the motes that the plan can reach."""
+    from basestation.estimation.own_error import recent_error
+
+    error = recent_error(store, accuracy.sensor, plan.background_j)
+    return asdict(accuracy) | {"error_from_readings": error}
 
 
 def _row(mote: MoteStatus) -> list[str]:

@@ -26,7 +26,8 @@ _TREES = 16  # that are tried for sending; a quarter as many on a large site
 _LARGE = 150  # motes
 _WORTH_A_NEW_TREE = 0.98  # of the squared error
 _HALVINGS = 9
-_HEADROOM = 0.9  # of `within`; tomorrow's field is not quite the one that was fitted
+_SMALL_STEP = 0.03  # of the energy, between two allocations; not worth a search
+_HEADROOM = 0.8  # of `within`; tomorrow's error may well be a quarter above what is expected
 _SHORTEST_SHARE = 1 / 256  # of the lifetime, that is tried
 
 
@@ -129,12 +130,29 @@ class _Search:
         """The highest price of energy at which the error is still met."""
         usual = error**2 * len(self.knowledge.motes) / (best.work_j.sum() or 1)
         low, high = math.log(usual) - 7, math.log(usual) + 9
+        short = None  # the nearest allocation that misses the error
         for _ in range(_HALVINGS):
             allocation = self._allocate(routes, phases, math.exp((low + high) / 2))
             if self._error(allocation) <= error:
                 best, low = allocation, (low + high) / 2
             else:
-                high = (low + high) / 2
+                short, high = allocation, (low + high) / 2
+        return self._between(routes, phases, short, best, error) if short else best
+
+    def _between(
+        self, routes: Routes, phases: Phases, short: Allocation, ample: Allocation, error: float
+    ) -> Allocation:
+        """Close samples cost less each, so no price picks the rates just below; a budget does."""
+        best, low, high = ample, 0.0, 1.0
+        step_j, most_j = (ample.work_j - short.work_j).clip(0), self._total_j - routes.overhead_j
+        for _ in range(_HALVINGS // 2 if step_j.sum() > _SMALL_STEP * ample.work_j.sum() else 0):
+            middle = (low + high) / 2
+            budget_j = np.minimum(1.01 * (short.work_j + middle * step_j), most_j)
+            allocation = self._allocator.allocate(*routes[:2], budget_j, 0.0, phases)
+            if math.isfinite(allocation.score) and self._error(allocation) <= error:
+                best, high = min(best, allocation, key=lambda each: each.work_j.sum()), middle
+            else:
+                low = middle
         return best
 
     def advice(self, routes: Routes, phases: Phases, error: float) -> str:
