@@ -52,6 +52,7 @@ class Controller:
         self.state = state = State(rows)
         ledgers, rounds, plans, links = state.ledgers, state.rounds, state.plans, state.links
         state.check_ins.begin(site.check_in_s)
+        rounds.assume_check_in(site.check_in_s)
         self._journal = journal = Journal(state.utc)
         self._time = Timekeeper(state.clock, state.utc, keyring.floor, journal)
         self._pacer = Pacer()

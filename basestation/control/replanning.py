@@ -7,46 +7,25 @@ and runs that until they are flat.
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from enum import Enum
 from typing import NamedTuple
 
 from basestation.control import budgets
+from basestation.control.causes import WORTH_ASKING, Cause, Causes, Use
 from basestation.control.forecast import Forecast
 from basestation.control.journal import Journal
 from basestation.control.state.ledger import Ledger
 from basestation.control.state.links import LinkEstimates
 from basestation.control.state.plans import Plans
 from basestation.control.state.rounds import Rounds
-from basestation.planning.exchanges import exchange
 from basestation.planning.model import Plan, Request
 from basestation.records import Alert
 from basestation.site import topology
 from basestation.site.digest import site_digest
-from basestation.site.model import Links, Site
+from basestation.site.model import Site
 
-_MOST_SHORTFALL = 0.15  # of a mote's work; resting for more would leave a hole at the end
-_WORTH_ASKING = 0.04  # of the remaining value
 _WORTH_SAVING = 0.85  # of the readings, where fewer would be accurate enough
-_LEAST_UPDATE_BYTES = 2000
-_SETTLING_ROUNDS = 15
-_GIVE_UP_CHECK_INS = 4  # after a mote that relays for nobody counts as lost
 _RETRY_AFTER_S = 3600
 _SCHEDULES_PER_CHECK_IN = 13
-_LOOKS = 4  # at batteries and links in a lifetime, or one a week if that is more
-_URGENT_SOONER = 2  # a large shortfall waits for only this part of the time between looks
-
-
-class Use(Enum):
-    """When the new plan is used: the least that it must be worth, over the plan in force."""
-
-    ALWAYS = 0.0
-    UNLESS_WORSE = 0.99
-    IF_BETTER = 1.02  # it has paid for its own delivery; the margin is for motes that miss it
-
-
-class Cause(NamedTuple):
-    text: str
-    use: Use = Use.ALWAYS
 
 
 class _Asked(NamedTuple):
@@ -77,11 +56,7 @@ class Replanner:
         self._ledgers, self._forecast, self._journal = ledgers, forecast, journal
         self._asked: _Asked | None = None
         self._failure: _Failure | None = None
-        self._looked_round = 0
-        self._weighed: set[str] = set()  # motes whose coming or going was not worth a new plan
-        self._give_up_s: dict[str, float] = {}  # when to drop a lost mote from the plan
-        self._planned_links: Links | None = None  # that the plan in force was made with
-        self._update_bytes = 0.0  # that it has paid for
+        self._causes = Causes(rounds, ledgers, forecast)
 
     def use(self, site: Site, as_written: Site) -> None:
         """`site` ends at the round at which the lifetime does, however the period has changed."""
@@ -164,8 +139,7 @@ class Replanner:
         ):
             return False
         self._plans.adopt(plan, digest, self._rounds.number_at(now_s))
-        self._planned_links, self._weighed, self._looked_round = request.links, set(), first
-        self._update_bytes = request.update_bytes
+        self._causes.adopted(request, first)
         self._journal.event(now_s, "planned", None, f"from round {first}, because {cause.text}")
         for warning in plan.warnings:
             self._journal.event(now_s, "warning", None, warning)
@@ -191,7 +165,7 @@ class Replanner:
         if accuracy and error and error.of_plan_in_force is not None:
             # A mote that has to rest leaves a long gap, which costs more than reading it less.
             shares = budgets.affordable(self._forecast, old, request).values()
-            if min(shares, default=1) < 1 - _WORTH_ASKING:
+            if min(shares, default=1) < 1 - WORTH_ASKING:
                 return True
             if accuracy.within and error.of_plan_in_force <= accuracy.within:
                 return plan.value < _WORTH_SAVING * old.value_between(plan.first_round)
@@ -215,91 +189,4 @@ class Replanner:
         if site.latency_s and request.batches != plan.sending.packed:
             able = "every mote can now" if request.batches else "some motes' firmware cannot"
             return Cause(f"{able} send in batches")
-        joined = sorted(present - plan.background_j.keys() - self._weighed)
-        if first <= plan.first_round:
-            return Cause("more motes have joined") if joined and not site.links_measured else None
-        if (
-            self._rounds.number_at(now_s) < plan.first_round + _SETTLING_ROUNDS
-            and site.links_measured
-        ):
-            return None
-        self._update_bytes = min(self._update_bytes, request.update_bytes)
-        if request.update_bytes > self._update_bytes + _LEAST_UPDATE_BYTES:
-            return Cause("an update has to be paid for")
-        change = self._change_of_motes(plan, request, joined, now_s)
-        if found := self._regular_look(plan, request):
-            self._looked_round = first
-        return min(filter(None, (change, found)), key=lambda cause: cause.use.value, default=None)
-
-    def _change_of_motes(
-        self, plan: Plan, request: Request, joined: list[str], now_s: float
-    ) -> Cause | None:
-        rounds = [plan.rounds[index] for index in plan.counts(request.first_round)]
-        working = {mote for round_ in rounds for mote in round_.parents}
-        overdue = now_s >= self._rounds.start_of(0) + 2 * self._site.check_in_s
-        unweighed = working & request.absent - self._weighed
-        gone = sorted(mote for mote in unweighed if overdue or self._ledgers[mote].contact.lost)
-        self._weighed.update(gone + joined)
-        if gone:
-            relays = any(mote in round_.parents.values() for mote in gone for round_ in rounds)
-            self._give_up_s |= dict.fromkeys(
-                gone, now_s + _GIVE_UP_CHECK_INS * self._site.check_in_s
-            )
-            return Cause(f"mote {gone[0]} is lost", Use.ALWAYS if relays else Use.IF_BETTER)
-        if joined:
-            # One mote in many adds little to the total, but with no utility each is to be read.
-            weighed = self._policy == "plan" and working and self._site.utility_given
-            return Cause(
-                f"mote {joined[0]} has joined", Use.UNLESS_WORSE if weighed else Use.ALWAYS
-            )
-        # Many lost motes come back soon, and keep their readings if they keep their schedules.
-        due = {mote for mote, time_s in self._give_up_s.items() if now_s >= time_s}
-        self._give_up_s = {m: time_s for m, time_s in self._give_up_s.items() if m not in due}
-        if given_up := sorted(due & working & request.absent):
-            return Cause(f"mote {given_up[0]} is still lost", Use.UNLESS_WORSE)
-        return None
-
-    def _regular_look(self, plan: Plan, request: Request) -> Cause | None:
-        site = self._site
-        interval = min(self._as_written.rounds // _LOOKS, 7 * 86_400 // site.period_s)
-        waited = request.first_round - self._looked_round
-        if self._policy == "all" or waited < interval // _URGENT_SOONER:
-            return None
-        # Between looks it takes evidence, and not mere doubt. Near the end, a new plan would cost
-        # more than the hole that resting leaves.
-        if waited < interval:
-            shares = budgets.affordable(self._forecast, plan, request, sigmas=0)
-            in_time = site.rounds - request.first_round >= interval // 2
-            return self._large_shortfall(shares) if in_time else None
-        shares = budgets.affordable(self._forecast, plan, request)
-        if cause := self._large_shortfall(shares):
-            return cause
-        weakest = min(sorted(shares), key=shares.__getitem__, default=None)
-        if weakest and shares[weakest] < 1:
-            return Cause(f"mote {weakest} would not last", Use.IF_BETTER)
-        if request.links and _links_moved(plan, self._planned_links or site.links, request.links):
-            return Cause("links have changed")
-        spare = sorted(shares.values())
-        if request.budget_j is None:
-            return None
-        if not spare or spare[len(spare) // 4] > 1 + _WORTH_ASKING or spare[-1] > 2:
-            return Cause("batteries have more left than was planned for", Use.IF_BETTER)
-        return (
-            Cause("the readings have shown more of the field", Use.IF_BETTER)
-            if site.accuracy
-            else None
-        )
-
-    def _large_shortfall(self, shares: Mapping[str, float]) -> Cause | None:
-        working = (mote for mote in sorted(shares) if not self._ledgers[mote].orders.resting)
-        short = [mote for mote in working if 0 < shares[mote] < 1 - _MOST_SHORTFALL]
-        return Cause(f"mote {min(short, key=shares.__getitem__)} would not last") if short else None
-
-
-def _links_moved(plan: Plan, then: Links, now: Links) -> bool:
-    def time_ms(table: Links, child: str, parent: str) -> float:
-        up, down = table.get((child, parent), 0), table.get((parent, child), 0)
-        return exchange(max(up, 0.01), max(down, 0.01)).child_ms
-
-    used = {hop for round_ in plan.rounds for hop in round_.parents.items()}
-    return any(time_ms(now, *hop) > 3 * time_ms(then, *hop) for hop in used)
+        return self._causes.find(plan, request, present, self._as_written.rounds, now_s)

@@ -20,7 +20,7 @@ class Epoch:
     first_round: int
     start_s: int
     period_s: int
-    check_in_s: int  # release 0.1.0 recorded none, and the site's is then taken for it
+    check_in_s: int
 
     def start_of(self, number: int) -> int:
         return self.start_s + (number - self.first_round) * self.period_s
@@ -74,9 +74,12 @@ class Rounds(Owner):
         self.epochs = [Epoch(0, start_s, site.period_s, site.check_in_s)]
 
     def fit(self, site: Site) -> bool:
-        latest = self.latest
-        latest.check_in_s = latest.check_in_s or site.check_in_s
-        return (latest.period_s, latest.check_in_s) == (site.period_s, site.check_in_s)
+        return (self.latest.period_s, self.latest.check_in_s) == (site.period_s, site.check_in_s)
+
+    def assume_check_in(self, check_in_s: int) -> None:
+        """For an epoch of release 0.1.0, which recorded none."""
+        if self.epochs and not self.latest.check_in_s:
+            self.latest.check_in_s = check_in_s
 
     def change(self, site: Site, now_s: float, from_s: int) -> int:
         """Use the site's period from `from_s` on. Gives the first number that has lost its meaning."""
