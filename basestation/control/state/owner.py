@@ -11,7 +11,6 @@ import pickle
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from functools import cache
 from typing import Any, ClassVar, NamedTuple, Self
 
 from pydantic import TypeAdapter
@@ -19,6 +18,14 @@ from pydantic import TypeAdapter
 from basestation.errors import InputError
 
 NEWER = "the state folder was written by a newer motewise; upgrade this one"
+
+
+class _Shape(NamedTuple):
+    adapter: TypeAdapter[Any]
+    major_names: list[str]
+
+
+_SHAPES: dict[type, _Shape] = {}
 
 
 @dataclass
@@ -29,7 +36,7 @@ class Owner:
 
     @classmethod
     def from_fields(cls, values: Mapping[str, Any]) -> Self:
-        owner: Self = _adapter(cls).validate_python(values)
+        owner: Self = _shape(cls).adapter.validate_python(values)
         return owner
 
     @classmethod
@@ -40,11 +47,11 @@ class Owner:
         return cls.from_fields(stored["fields"])
 
     def to_json(self) -> str:
-        values = _adapter(type(self)).dump_json(self).decode()
+        values = _shape(type(self)).adapter.dump_json(self).decode()
         return f'{{"version":{self.VERSION},"fields":{values}}}'
 
     def major_values(self) -> list[object]:
-        return [getattr(self, name) for name in _major_names(type(self))]
+        return [getattr(self, name) for name in _shape(type(self)).major_names]
 
 
 class _Saved(NamedTuple):
@@ -75,11 +82,8 @@ class Saver:
         self._held |= self._offered
 
 
-@cache
-def _adapter(kind: type) -> TypeAdapter[Any]:
-    return TypeAdapter(kind)
-
-
-@cache
-def _major_names(kind: Any) -> tuple[str, ...]:
-    return tuple(field.name for field in fields(kind) if field.name not in kind.MINOR)
+def _shape(kind: type[Owner]) -> _Shape:
+    if kind not in _SHAPES:
+        names = [field.name for field in fields(kind) if field.name not in kind.MINOR]
+        _SHAPES[kind] = _Shape(TypeAdapter(kind), names)
+    return _SHAPES[kind]
