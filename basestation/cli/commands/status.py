@@ -50,8 +50,10 @@ def command(
         # This takes a fit, which a check that runs every minute can do without.
         plan = None if check else controller.state.plans.latest
         accuracy = _accuracy(site.accuracy, store, plan) if site.accuracy and plan else None
-    # Each round is stored as it starts, but the clock only every ten minutes.
-    if stored and controller.status().phase == "forming":
+    # Each round is stored as it starts, but the clock only every ten minutes. A lag of one round
+    # is left, as release 0.1.0 reported it.
+    lagging = controller.status()
+    if stored and (lagging.phase == "forming" or stored[-1] > lagging.round + 1):
         controller.state.clock.catch_up(controller.state.rounds.start_of(stored[-1]))
     status, age_s = controller.status(), max(time.time() - controller.state.clock.host_s, 0)
     motes = [mote for mote in status.motes if mote.state != "gateway"]
