@@ -31,7 +31,8 @@ def _common_options(
     pass
 
 
-def build_app() -> typer.Typer:
+def build_app(wanted: str = "") -> typer.Typer:
+    """With only the `wanted` command if there is one of that name, since that starts sooner."""
     app = typer.Typer(
         help="Get the most useful data out of a battery-powered sensor network.",
         no_args_is_help=True,
@@ -40,17 +41,18 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
     )
     app.callback()(_common_options)
-    for module in pkgutil.iter_modules(commands.__path__):
-        command = importlib.import_module(f"{commands.__name__}.{module.name}").command
-        app.command(module.name)(command)
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    for name in [wanted] if wanted in names else names:
+        app.command(name)(importlib.import_module(f"{commands.__name__}.{name}").command)
     return app
 
 
 def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # a locale's code page may not hold every name
+    words = sys.argv[1:] if arguments is None else arguments
     try:
-        build_app()(args=arguments, prog_name="motewise")
+        build_app(words[0] if words else "")(args=arguments, prog_name="motewise")
     except InputError as error:
         print(f"motewise: {error}", file=sys.stderr)
         raise SystemExit(2) from None

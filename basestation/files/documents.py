@@ -4,6 +4,7 @@ import json
 import re
 import tomllib
 from collections import Counter
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -62,10 +63,10 @@ def _check_depth(document: Any, path: Path) -> None:
     """So that no later step, such as showing a value in a message, runs out of stack."""
     level = [document] if isinstance(document, dict | list) else []
     for _ in range(MAX_DEPTH):
-        members = (each.values() if isinstance(each, dict) else each for each in level)
-        level = [item for items in members for item in items if isinstance(item, (dict, list))]
-        if not level:
+        members = [each.values() if isinstance(each, dict) else each for each in level]
+        if {dict, list}.isdisjoint(map(type, chain.from_iterable(members))):
             return
+        level = [item for items in members for item in items if isinstance(item, (dict, list))]
     raise InputError(f"{path} {_TOO_DEEP}")
 
 

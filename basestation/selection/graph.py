@@ -108,11 +108,11 @@ class Graph:
 
     def _read_links(self, problem: Problem, energy: Vector) -> None:
         number = {name: place for place, name in enumerate([*self.nodes, self.root])}
-        links = problem.links
-        self.sender = np.array([number[link.sender] for link in links], np.intp)
-        self.receiver = np.array([number[link.receiver] for link in links], np.intp)
-        self.send = _shares(np.array([link.send for link in links], float), energy[self.sender])
-        self.receive = _shares(np.array([k.receive for k in links], float), energy[self.receiver])
+        links = problem.link_columns
+        self.sender = np.fromiter(map(number.__getitem__, links.sender), np.intp)
+        self.receiver = np.fromiter(map(number.__getitem__, links.receiver), np.intp)
+        self.send = _shares(np.array(links.send, float), energy[self.sender])
+        self.receive = _shares(np.array(links.receive, float), energy[self.receiver])
         usable = (self.sender != self.size) & (self.sender != self.receiver)
         usable &= np.isfinite(self.send + self.receive)
         order = np.argsort(self.receiver * (self.size + 1) + self.sender)

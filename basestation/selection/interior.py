@@ -25,10 +25,11 @@ from basestation.selection.progress import Progress
 from basestation.selection.routing import main_flows
 
 _START_X = 0.2  # of each column's capacity
-_START_PRODUCT = 0.1  # x·z, as a share of what a typical set could earn
+_START_PRODUCT = 0.3  # x·z, as a share of what a typical set could earn
+_MOST_CAPACITY = 10  # times that of the median link
 _TOLL = 2e-7  # the most that the toll takes from the bound, as a share of the value
 _TOLL_FIXED_AT = 1e-4  # this and the next are gaps: x @ z over the value
-_CLEAN_AT = 3e-11
+_CLEAN_AT = 3e-10
 _CLEANINGS = 5
 _MOST_STEPS = 200
 _SHRINKING = 0.6  # of a column's value when the gap was at least twice as large
@@ -52,7 +53,7 @@ def solve_interior(progress: Progress, deadline: Deadline) -> None:
         if not shape.factors_cheaply(graph, demand, ~costly):
             return
     with np.errstate(all="ignore"):  # a breakdown shows as a gap that is not finite
-        _Path(progress, costly, scattered).follow(deadline)
+        _Path(progress, costly, scattered).follow(deadline, True)
 
 
 class _Path:
@@ -69,9 +70,10 @@ class _Path:
         self._toll, self._toll_price = np.zeros(len(self._gains)), 0.0
         # Uneven tolls break the ties of regular networks.
         self._unevenness = np.random.default_rng(0).uniform(0.5, 1, len(graph.sender))
+        self._system = NewtonSystem(self._matrix, self._columns_of(costly))
         self._decouple(costly & (costly.sum() > _FEW_SETS))
 
-    def follow(self, deadline: Deadline) -> None:
+    def follow(self, deadline: Deadline, long_steps: bool) -> None:
         lp, x = self._lp, _START_X * self._capacity
         typical_gain = (self._gains * self._capacity)[lp.amounts].mean()
         point, cleanings = Point(x, np.zeros(len(lp.limits)), _START_PRODUCT * typical_gain / x), 0
@@ -79,7 +81,7 @@ class _Path:
         for _ in range(_MOST_STEPS):
             if deadline.passed():
                 break
-            after = barrier.step(self._system, lp.limits, self._toll - self._gains, point)
+            after = barrier.step(self._system, lp.limits, self._toll - self._gains, point, long_steps)
             gap = float(after.x @ after.z / (self._gains @ after.x))
             if not np.isfinite(gap):
                 break
@@ -103,7 +105,7 @@ class _Path:
         lp, graph, demand = self._lp, self._progress.graph, self._progress.demand
         links = 1 / (np.maximum(graph.send, graph.receive) * lp.unit)
         # A mains-powered node could carry far more than it will ever be given.
-        most = np.median(links[np.isfinite(links)]) * 100 if np.isfinite(links).any() else 1.0
+        most = np.median(links[np.isfinite(links)]) * _MOST_CAPACITY if np.isfinite(links).any() else 1.0
         sent = np.minimum(graph.most_sent / lp.unit, most)
         amounts = demand.per_set(np.minimum, sent[demand.member] / demand.rate)
         if not demand.shared:
@@ -115,9 +117,12 @@ class _Path:
 
     def _decouple(self, sets: Mask) -> None:
         self._decoupled = sets
-        decoupled, scattered = np.zeros((2, len(self._gains)), bool)
-        decoupled[self._lp.amounts], scattered[self._lp.amounts] = sets, self._scattered
-        self._system = NewtonSystem(self._matrix, decoupled, scattered)
+        self._system.couple(self._columns_of(~sets), self._columns_of(self._scattered))
+
+    def _columns_of(self, sets: Mask) -> Mask:
+        columns = np.zeros(len(self._gains), bool)
+        columns[self._lp.amounts] = sets
+        return columns
 
     def _couple_promising_sets(self, point: Point) -> bool:
         """Those with a large amount and a small reduced cost. False if they are too many."""
@@ -155,10 +160,12 @@ class _Path:
         lp = self._lp
         dust = shrinking & (point.x < small * self._capacity)
         dust[lp.amounts.stop :] = False  # slacks have to take up the difference
-        x = barrier.without(self._system, lp.limits, point, dust)
         self._try_prices(point)
-        if np.isfinite(x).all():
-            self._progress.try_flows(x[lp.amounts] * lp.unit, x[lp.flows])
+        for x in barrier.without(self._system, lp.limits, point, dust):
+            if np.isfinite(x).all():
+                self._progress.try_flows(x[lp.amounts] * lp.unit, x[lp.flows])
+            if self._progress.solved:
+                break
 
     def _salvage(self, point: Point) -> None:
         """What can be had from a point along the way: its larger amounts, on its main flows."""

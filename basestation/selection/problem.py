@@ -3,14 +3,15 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from operator import attrgetter
+from typing import NamedTuple
 
 from basestation.checks import Section, identifier, number
 from basestation.errors import InputError
 from basestation.selection.bulk_checks import are_ids, as_numbers, columns
 from basestation.selection.utilities import Function, Utility
-from basestation.selection.utility_spec import utility_from_spec
+from basestation.selection.utility_spec import Positions, utility_from_spec
 
 TOLERANCE = 1e-6
 
@@ -30,6 +31,15 @@ class Link:
     receive: float = 0.0
 
 
+class LinkColumns(NamedTuple):
+    """A list for each field of `Link`. A large problem is read and solved without a `Link` made."""
+
+    sender: list[str]
+    receiver: list[str]
+    send: list[float]
+    receive: list[float]
+
+
 class Problem:
     """`utility` is a `Utility`, or any monotone function of a frozenset of ids."""
 
@@ -37,33 +47,50 @@ class Problem:
         self,
         root: str,
         nodes: Iterable[Node],
-        links: Iterable[Link],
+        links: Iterable[Link] | LinkColumns,
         utility: Callable[[frozenset[str]], float],
     ) -> None:
-        self.root, self.nodes, self.links = root, tuple(nodes), tuple(links)
-        ids = Counter([root, *(node.id for node in self.nodes)])
-        senders, receivers, sends, receives = (
-            list(map(attrgetter(field.name), self.links)) for field in fields(Link)
-        )
-        for counts in (ids, Counter(zip(senders, receivers, strict=True))):
-            for repeated, count in counts.most_common(1):
-                if count > 1:
-                    raise InputError(f"{repeated!r} is listed twice, or is the root; remove one")
-        for node in self.nodes:
-            number(node.energy, f"node {node.id!r}: energy")
-            number(node.sense, f"node {node.id!r}: sense")
-        ends = {*senders, *receivers}
-        plain = ends <= ids.keys() and are_ids(ends) and as_numbers(sends + receives) is not None
-        for link in () if plain else self.links:
-            where = f"link {link.sender!r} to {link.receiver!r}"
-            for end, cost in ((link.sender, link.send), (link.receiver, link.receive)):
-                identifier(end, where, ids)
-                number(cost, where)
+        self.root, self.nodes = root, tuple(nodes)
+        self.links = links
+        self._check()
         self.utility = (
             utility
             if isinstance(utility, Utility)
             else Function(utility, (n.id for n in self.nodes))
         )
+
+    @property
+    def links(self) -> tuple[Link, ...]:
+        if self._links is None:
+            self._links = tuple(map(Link, *self.link_columns))
+        return self._links
+
+    @links.setter
+    def links(self, links: Iterable[Link] | LinkColumns) -> None:
+        self._links: tuple[Link, ...] | None = None
+        if not isinstance(links, LinkColumns):
+            self._links = given = tuple(links)
+            links = LinkColumns(*(list(map(attrgetter(f), given)) for f in LinkColumns._fields))
+        self.link_columns = links
+
+    def _check(self) -> None:
+        senders, receivers, sends, receives = self.link_columns
+        ids = [self.root, *(node.id for node in self.nodes)]
+        for listed in (ids, list(zip(senders, receivers, strict=True))):
+            if len(set(listed)) < len(listed):
+                repeated = Counter(listed).most_common(1)[0][0]
+                raise InputError(f"{repeated!r} is listed twice, or is the root; remove one")
+        costs = [cost for node in self.nodes for cost in (node.energy, node.sense)]
+        for node in self.nodes if as_numbers(costs) is None else ():
+            number(node.energy, f"node {node.id!r}: energy")
+            number(node.sense, f"node {node.id!r}: sense")
+        known, ends = dict.fromkeys(ids), {*senders, *receivers}
+        plain = ends <= known.keys() and are_ids(ends) and as_numbers(sends + receives) is not None
+        for link in () if plain else self.links:
+            where = f"link {link.sender!r} to {link.receiver!r}"
+            for end, cost in ((link.sender, link.send), (link.receiver, link.receive)):
+                identifier(end, where, known)
+                number(cost, where)
 
 
 @dataclass(frozen=True)
@@ -92,17 +119,7 @@ def problem_from_spec(spec: object, where: str) -> Problem:
     """From the parsed JSON of a problem file."""
     file = Section(spec, where, ("format", "name", "root", "nodes", "links", "utility"))
     file.integer("format", 1, 1, 1)
-    nodes, positions = [], {}
-    for entry in file.sections("nodes", ("id", "energy", "sense", "x", "y")):
-        nodes.append(
-            Node(
-                identifier(entry.get("id"), entry.where),
-                entry.number("energy"),
-                entry.number("sense", 0),
-            )
-        )
-        if "x" in entry or "y" in entry:
-            positions[nodes[-1].id] = [entry.number(axis, least=-math.inf) for axis in "xy"]
+    nodes, positions = _nodes(file)
     links = _links(file)
     root = identifier(file.get("root"), file.at("root"))
     utility = utility_from_spec(
@@ -114,13 +131,38 @@ def problem_from_spec(spec: object, where: str) -> Problem:
         raise InputError(f"{where}: {error}") from None
 
 
-def _links(file: Section) -> list[Link]:
+def _nodes(file: Section) -> tuple[list[Node], Positions]:
+    keys = {"id": None, "energy": None, "sense": 0.0, "x": None, "y": None}
+    if table := columns(file.items("nodes"), keys):
+        ids, energies, senses, xs, ys = table
+        placed = any("x" in entry or "y" in entry for entry in file.items("nodes"))
+        costs, places = as_numbers(energies + senses), as_numbers(xs + ys, -math.inf)
+        if are_ids(ids, (str, int)) and costs is not None and (places is not None or not placed):
+            ids = list(map(str, ids))
+            pairs = [] if places is None else places.reshape(2, -1).T.tolist()
+            nodes = list(map(Node, ids, *costs.reshape(2, -1).tolist()))
+            return nodes, dict(zip(ids, pairs, strict=False))
+    nodes, positions = [], {}
+    for entry in file.sections("nodes", keys):
+        nodes.append(
+            Node(
+                identifier(entry.get("id"), entry.where),
+                entry.number("energy"),
+                entry.number("sense", 0),
+            )
+        )
+        if "x" in entry or "y" in entry:
+            positions[nodes[-1].id] = [entry.number(axis, least=-math.inf) for axis in "xy"]
+    return nodes, positions
+
+
+def _links(file: Section) -> list[Link] | LinkColumns:
     keys = {"from": None, "to": None, "send": None, "receive": 0.0}
     if table := columns(file.items("links"), keys):
         senders, receivers, sends, receives = table
         if as_numbers(sends + receives) is not None and are_ids(senders + receivers, (str, int)):
-            ends = map(str, senders), map(str, receivers)
-            return list(map(Link, *ends, map(float, sends), map(float, receives)))
+            ends = list(map(str, senders)), list(map(str, receivers))
+            return LinkColumns(*ends, list(map(float, sends)), list(map(float, receives)))
     return [
         Link(
             identifier(e.get("from"), e.where),

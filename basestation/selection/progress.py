@@ -8,9 +8,10 @@ from basestation.selection.demand import Demand
 from basestation.selection.graph import Graph, Mask
 from basestation.selection.problem import TOLERANCE
 from basestation.selection.program import Vector
-from basestation.selection.routing import carry
+from basestation.selection.routing import carry, throttled
 
 _ROUNDING = 1e-12
+_SLIGHTLY = TOLERANCE / 10  # an overspending that scaling everything down can afford
 
 
 class Progress:
@@ -29,16 +30,28 @@ class Progress:
         return self.value >= self.bound * (1 - TOLERANCE / 2)
 
     def try_flows(self, amounts: Vector, guide: Vector) -> None:
-        """Routes the amounts as `guide` does, and scales them to just fit the fullest node."""
+        """Routes the amounts as `guide` does, and scales them to just fit the fullest node.
+
+        If a node is overspent, also tries cutting only the sets whose data pass through it.
+        """
+        flows, spent = self._try_scaled(amounts, guide)
+        overspent = spent > 1 + _SLIGHTLY
+        if overspent.any() and np.isfinite(spent).all():
+            arriving, guide = throttled(self.graph, flows, 1 / np.where(overspent, spent, 1))
+            kept = self.demand.per_set(np.minimum, arriving[self.demand.member])
+            self._try_scaled(amounts * kept, guide)
+
+    def _try_scaled(self, amounts: Vector, guide: Vector) -> tuple[Vector, Vector]:
+        """Returns the flows and what each node spends, both before scaling."""
         amounts = np.where(amounts > _ROUNDING * amounts.max(), amounts, 0.0)
         load = self.demand.load(amounts)
         flows = carry(self.graph, load, guide, self.prices + _ROUNDING * self.prices.max())
-        fullest = float(self.graph.spent(flows, load).max())
-        if not 0 < fullest < math.inf:
-            return
-        scale = 1.0 if abs(fullest - 1) < _ROUNDING else 1 / fullest
-        if (value := scale * float(self.demand.weight @ amounts)) > self.value:
-            self.value, self.amounts, self.flows = value, amounts * scale, flows * scale
+        spent = self.graph.spent(flows, load)
+        if 0 < (fullest := float(spent.max())) < math.inf:
+            scale = 1.0 if abs(fullest - 1) < _ROUNDING else 1 / fullest
+            if (value := scale * float(self.demand.weight @ amounts)) > self.value:
+                self.value, self.amounts, self.flows = value, amounts * scale, flows * scale
+        return flows, spent
 
     def try_prices(self, prices: Vector, shares: Vector, settled: Mask) -> tuple[Vector, Vector]:
         """Draws a bound from any prices that are not negative. Returns the cover and path prices.

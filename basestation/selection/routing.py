@@ -5,7 +5,7 @@ from scipy.sparse import csc_array, csr_array, eye_array
 from scipy.sparse.csgraph import breadth_first_order
 from scipy.sparse.linalg import splu
 
-from basestation.selection.graph import Graph, Mask
+from basestation.selection.graph import Graph, Mask, Numbers
 from basestation.selection.program import Vector
 
 
@@ -23,14 +23,23 @@ def carry(graph: Graph, load: Vector, guide: Vector, prices: Vector) -> Vector:
         split[graph.cheapest_links(prices)[~guided[:-1]]] = 1.0
     links = np.flatnonzero(split)
     fraction = split[links] / np.bincount(sender[links], split[links])[sender[links]]
-    passed_on = csc_array((fraction, (receiver[links], sender[links])), (size + 1, size + 1))
-    # What a node sends is its own load plus what it is passed. Without pivoting, the elimination
-    # adds terms of one sign only, so a node that gets nothing sends exactly nothing.
-    factors = splu(eye_array(size + 1, format="csc") - passed_on, diag_pivot_thresh=0)
-    sent = factors.solve(np.append(load, 0.0))
+    # What a node sends is its own load plus what it is passed.
+    sent = _accumulated(np.append(load, 0.0), sender[links], receiver[links], fraction)
     flows = np.zeros(len(guide))
     flows[links] = np.maximum(sent[sender[links]], 0) * fraction
     return flows
+
+
+def throttled(graph: Graph, flows: Vector, passing: Vector) -> tuple[Vector, Vector]:
+    """What is left if each node lets only the share `passing` of its traffic through.
+
+    Returns the share of each node's data that reaches the root, and a guide to the ways it takes.
+    """
+    links = np.flatnonzero(flows)
+    sender, receiver = graph.sender[links], graph.receiver[links]
+    fraction = passing[sender] * flows[links] / np.bincount(sender, flows[links])[sender]
+    arriving = _accumulated(np.append(np.zeros(graph.size), 1.0), receiver, sender, fraction)
+    return arriving[:-1], flows * arriving[graph.receiver]
 
 
 def along_cheapest_paths(graph: Graph, load: Vector, prices: Vector) -> Vector:
@@ -44,6 +53,14 @@ def main_flows(graph: Graph, flows: Vector, least: float) -> Vector:
     largest = np.zeros(graph.size)
     np.maximum.at(largest, graph.sender, net)
     return np.where(net >= least * largest[graph.sender], net, 0.0)
+
+
+def _accumulated(own: Vector, tails: Numbers, heads: Numbers, fraction: Vector) -> Vector:
+    """Each node's total: its `own`, plus a `fraction` of the tail's total for each edge into it."""
+    passed_on = csc_array((fraction, (heads, tails)), (len(own), len(own)))
+    # Without pivoting, the elimination adds terms of one sign only, so a total of 0 is exact.
+    factors = splu(eye_array(len(own), format="csc") - passed_on, diag_pivot_thresh=0)
+    return np.asarray(factors.solve(own))
 
 
 def _reached(size: int, tails: np.ndarray, heads: np.ndarray, start: int) -> Mask:

@@ -182,12 +182,12 @@ def _verify(problem: Problem, solution: Solution) -> None:
     most = max(surplus.values(), default=0.0)
     for node in problem.nodes:
         spent[node.id] = node.sense * surplus[node.id]
-    for link in problem.links:
-        if flow := solution.flows.get((link.sender, link.receiver)):
-            spent[link.sender] += link.send * flow
-            spent[link.receiver] += link.receive * flow
-            surplus[link.sender] -= flow
-            surplus[link.receiver] += flow
+    for sender, receiver, send, receive in zip(*problem.link_columns, strict=True):
+        if flow := solution.flows.get((sender, receiver)):
+            spent[sender] += send * flow
+            spent[receiver] += receive * flow
+            surplus[sender] -= flow
+            surplus[receiver] += flow
     for node in problem.nodes:
         if (
             spent[node.id] > node.energy * (1 + TOLERANCE)
