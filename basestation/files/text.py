@@ -106,7 +106,8 @@ def _decoded(blocks: Iterable[bytes], path: Path, encoding: str) -> Iterator[str
 
 def _normalised(text: str) -> str:
     """Files that were joined keep a byte-order mark where each one started."""
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return unicodedata.normalize("NFC", text.replace("\n\ufeff", "\n").lstrip("\ufeff"))
 
 

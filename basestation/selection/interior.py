@@ -29,9 +29,10 @@ _START_PRODUCT = 0.3  # x·z, as a share of what a typical set could earn
 _MOST_CAPACITY = 10  # times that of the median link
 _TOLL = 2e-7  # the most that the toll takes from the bound, as a share of the value
 _TOLL_FIXED_AT = 1e-4  # this and the next are gaps: x @ z over the value
-_CLEAN_AT = 3e-10
+_CLEAN_AT = 1e-10
 _CLEANINGS = 5
 _MOST_STEPS = 200
+_MOST_LONG_STEPS = 80  # they take 20 to 50 when they go well
 _SHRINKING = 0.6  # of a column's value when the gap was at least twice as large
 _DUST = 1e-3  # of a column's capacity
 _MOST_MEMBERSHIPS = 4  # per node, before even local sets count as costly
@@ -53,7 +54,11 @@ def solve_interior(progress: Progress, deadline: Deadline) -> None:
         if not shape.factors_cheaply(graph, demand, ~costly):
             return
     with np.errstate(all="ignore"):  # a breakdown shows as a gap that is not finite
-        _Path(progress, costly, scattered).follow(deadline, True)
+        for long_steps in (True, False):
+            path = _Path(progress, costly, scattered)
+            path.follow(deadline, long_steps)
+            if progress.solved or path.too_many_scattered or deadline.passed():
+                break
 
 
 class _Path:
@@ -61,6 +66,7 @@ class _Path:
 
     def __init__(self, progress: Progress, costly: Mask, scattered: Mask) -> None:
         self._progress, self._costly, self._scattered = progress, costly, scattered
+        self.too_many_scattered = False  # whether so many sets look useful that the method gives up
         graph = progress.graph
         self._lp = lp = FlowLp(graph, progress.demand, graph.unit)
         slacks = eye_array(len(lp.limits), format="csc")[:, graph.size :]
@@ -70,7 +76,7 @@ class _Path:
         self._toll, self._toll_price = np.zeros(len(self._gains)), 0.0
         # Uneven tolls break the ties of regular networks.
         self._unevenness = np.random.default_rng(0).uniform(0.5, 1, len(graph.sender))
-        self._system = NewtonSystem(self._matrix, self._columns_of(costly))
+        self._system = NewtonSystem(self._matrix, *map(self._columns_of, (costly, scattered)))
         self._decouple(costly & (costly.sum() > _FEW_SETS))
 
     def follow(self, deadline: Deadline, long_steps: bool) -> None:
@@ -78,17 +84,20 @@ class _Path:
         typical_gain = (self._gains * self._capacity)[lp.amounts].mean()
         point, cleanings = Point(x, np.zeros(len(lp.limits)), _START_PRODUCT * typical_gain / x), 0
         recent = deque([(math.inf, x)], maxlen=_CLEANINGS)  # gaps and points
-        for _ in range(_MOST_STEPS):
+        for _ in range(_MOST_LONG_STEPS if long_steps else _MOST_STEPS):
             if deadline.passed():
                 break
-            after = barrier.step(self._system, lp.limits, self._toll - self._gains, point, long_steps)
-            gap = float(after.x @ after.z / (self._gains @ after.x))
+            after = barrier.step(
+                self._system, lp.limits, self._toll - self._gains, point, long_steps
+            )
+            gap = float((after.x * after.z).sum() / self._value(after))
             if not np.isfinite(gap):
                 break
             point = after
             if gap > _TOLL_FIXED_AT:
                 self._set_toll(point)
-            if not self._couple_promising_sets(point):
+            self._couple_promising_sets(point)
+            if self.too_many_scattered:
                 break
             if gap < _CLEAN_AT:
                 earlier = next((x for was, x in recent if was > 2 * gap), recent[-1][1])
@@ -100,12 +109,20 @@ class _Path:
             recent.appendleft((gap, point.x))
         self._salvage(point)
 
+    def _value(self, point: Point) -> np.float64:
+        """Not by `@`, for which BLAS wakes threads that then slow down the whole step."""
+        return np.float64((self._gains * point.x).sum())
+
     def _capacities(self) -> Vector:
         """About how large each column can be. Starting from these makes the path free of scale."""
         lp, graph, demand = self._lp, self._progress.graph, self._progress.demand
         links = 1 / (np.maximum(graph.send, graph.receive) * lp.unit)
         # A mains-powered node could carry far more than it will ever be given.
-        most = np.median(links[np.isfinite(links)]) * _MOST_CAPACITY if np.isfinite(links).any() else 1.0
+        most = (
+            np.median(links[np.isfinite(links)]) * _MOST_CAPACITY
+            if np.isfinite(links).any()
+            else 1.0
+        )
         sent = np.minimum(graph.most_sent / lp.unit, most)
         amounts = demand.per_set(np.minimum, sent[demand.member] / demand.rate)
         if not demand.shared:
@@ -117,15 +134,15 @@ class _Path:
 
     def _decouple(self, sets: Mask) -> None:
         self._decoupled = sets
-        self._system.couple(self._columns_of(~sets), self._columns_of(self._scattered))
+        self._system.couple(self._columns_of(~sets))
 
     def _columns_of(self, sets: Mask) -> Mask:
         columns = np.zeros(len(self._gains), bool)
         columns[self._lp.amounts] = sets
         return columns
 
-    def _couple_promising_sets(self, point: Point) -> bool:
-        """Those with a large amount and a small reduced cost. False if they are too many."""
+    def _couple_promising_sets(self, point: Point) -> None:
+        """Those with a large amount and a small reduced cost."""
         sets = self._lp.amounts
         promise = point.x[sets] / self._capacity[sets] * self._gains[sets] / point.z[sets]
         promising = self._costly & (promise > _PROMISING)
@@ -136,16 +153,16 @@ class _Path:
         too_few = missing.sum() > promising.sum() / 10 or (promise[missing] > _URGENT).any()
         if too_many or too_few:
             if (promising & self._scattered).sum() > _MOST_SCATTERED:
-                return False
+                self.too_many_scattered = True
+                return
             decoupled = self._costly.copy()
             decoupled[np.argsort(-promise * self._costly)[:room]] = False
             self._decouple(decoupled)
-        return True
 
     def _set_toll(self, point: Point) -> None:
         """A small price on all energy, and a smaller one on flow itself, for links that are free."""
         lp, graph = self._lp, self._progress.graph
-        allowed = _TOLL * float(self._gains @ point.x)
+        allowed = _TOLL * float(self._value(point))
         self._toll_price = allowed / graph.size
         on_energy = self._toll_price * (graph.send + graph.receive) * lp.unit
         on_flow = allowed / 10 / point.x[lp.flows].sum()

@@ -43,6 +43,9 @@ class LinkColumns(NamedTuple):
 class Problem:
     """`utility` is a `Utility`, or any monotone function of a frozenset of ids."""
 
+    link_columns: LinkColumns
+    _links: tuple[Link, ...] | None  # made on first use
+
     def __init__(
         self,
         root: str,
@@ -67,7 +70,7 @@ class Problem:
 
     @links.setter
     def links(self, links: Iterable[Link] | LinkColumns) -> None:
-        self._links: tuple[Link, ...] | None = None
+        self._links = None
         if not isinstance(links, LinkColumns):
             self._links = given = tuple(links)
             links = LinkColumns(*(list(map(attrgetter(f), given)) for f in LinkColumns._fields))

@@ -5,6 +5,7 @@ prints a Markdown table of CPU seconds. The rivals are given their matrices read
 """
 
 import argparse
+import compileall
 import json
 import math
 import tempfile
@@ -15,6 +16,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
+import basestation
 from basestation import wording
 from tests.benchmarks.processes import cap_cpu, in_process, run_solve
 from tests.selection.families import FAMILIES, Network
@@ -87,7 +89,8 @@ def time_piqp(case, cap_s):
 def measure(name, size, options, folder):
     case, problem, answer = (FAMILIES[name], size, options.seed), folder / "in", folder / "out"
     in_process(write_problem, case, problem)
-    usage = run_solve(problem, answer, "--time-limit", str(AMPLE_S))
+    runs = [run_solve(problem, answer, "--time-limit", str(AMPLE_S)) for _ in range(3)]
+    usage = sorted(runs)[1]  # the median, since a short run feels a burst of other work most
     method, value, gap, flows = in_process(check_answer, problem, answer)
     solve_s = in_process(time_solve, problem)
     cap_s = max(options.cap, math.ceil(CAP_OVER_COMMAND * usage.cpu_s))
@@ -119,9 +122,10 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sizes", type=int, nargs="+", default=[3000, 10_000])
     parser.add_argument("--families", nargs="+", choices=FAMILIES, default=list(FAMILIES))
-    parser.add_argument("--seed", type=int, default=202)
+    parser.add_argument("--seed", type=int, default=303)
     parser.add_argument("--cap", type=int, default=120, help="CPU seconds; PIQP gets a third")
     options = parser.parse_args()
+    compileall.compile_dir(Path(basestation.__file__).parent, quiet=1)  # as installing does
     print(
         "| Family | Nodes | Method | Solve | Command | scipy | PIQP | scipy / solve "
         "| scipy / command | Gap | Differs | Flows | MB |\n" + "|---" * 13 + "|"

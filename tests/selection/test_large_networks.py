@@ -9,7 +9,7 @@ import pytest
 from scipy.optimize import linprog
 
 from basestation import Link, Node, Problem, solve
-from basestation.selection import shape
+from basestation.selection import barrier, interior, newton, shape
 from basestation.selection.demand import Demand
 from basestation.selection.graph import Graph
 from basestation.selection.problem import problem_from_spec
@@ -52,6 +52,23 @@ def test_the_interior_point_gives_a_sparse_optimum(name, no_sifting, no_highs):
     assert (
         len(solution.flows) < 2 * network.size
     )  # what a vertex can have; there are 12 links a node
+
+
+@pytest.mark.parametrize("name", ["gateways-scattered", "gateways-nested", "uneven-additive"])
+def test_supernodal_factors_give_the_same_optimum(name, no_sifting, no_highs, monkeypatch):
+    monkeypatch.setattr(newton, "_LEAST_SUPERNODAL", 0)
+    network = Network(FAMILIES[name], SIZE, 7)
+    assert check(network.spec(), optimum(network)).optimal
+
+
+def test_textbook_steps_take_over_where_long_ones_fail(no_sifting, no_highs, monkeypatch, mocker):
+    network, step = Network(FAMILIES["gateways-local"], SIZE, 8), mocker.spy(barrier, "step")
+    expected = optimum(network)
+    check(network.spec(), expected)
+    long_steps = step.call_count
+    step.reset_mock()
+    monkeypatch.setattr(interior, "_MOST_LONG_STEPS", 0)
+    assert check(network.spec(), expected).optimal and step.call_count > long_steps
 
 
 @pytest.mark.parametrize(("sense", "scale"), [(0.5, 1), (3, 1e-9), (0, 1e6)])

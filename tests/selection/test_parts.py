@@ -12,6 +12,7 @@ from basestation.selection.demand import Demand
 from basestation.selection.graph import Graph
 from basestation.selection.problem import problem_from_spec
 from basestation.selection.program import Program
+from basestation.selection.progress import Progress
 from basestation.selection.routing import carry, main_flows
 from basestation.selection.utilities import SetWeighted
 
@@ -39,6 +40,37 @@ def two_links(second):
 def test_a_bad_link_among_good_ones_is_named(change, message):
     with pytest.raises(InputError, match=message):
         problem_from_spec(two_links({"from": 7, "to": "a", "send": 1} | change), "file")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        *(({"energy": bad}, r"nodes\[1\]: energy") for bad in (True, "1", None, -1, math.inf)),
+        ({"sense": None}, r"nodes\[1\]: sense"),
+        ({"id": 1.5}, r"nodes\[1\].*not an id"),
+        ({"x": 1}, "'y' is missing"),
+        ({"x": None, "y": None}, r"nodes\[1\]: x"),
+        ({"enrgy": 1}, "did you mean 'energy'"),
+    ],
+)
+def test_a_bad_node_among_good_ones_is_named(change, message):
+    spec = two_links({"from": 7, "to": "a", "send": 1})
+    spec["nodes"][1] |= change
+    with pytest.raises(InputError, match=message):
+        problem_from_spec(spec, "file")
+
+
+def test_links_that_are_replaced_are_the_ones_solved():
+    problem = Problem("r", [Node("a", 6)], [Link("a", "r", 1)], len)
+    problem.links = [Link("a", "r", 2)]
+    assert problem.links == (Link("a", "r", 2),) and solve(problem).value == pytest.approx(3)
+
+
+def test_an_overspent_relay_cuts_only_the_sets_behind_it():
+    graph = graph_of([("a", "root"), ("b", "relay"), ("c", "relay"), ("relay", "root")])
+    progress = Progress(graph, Demand.of_sets(graph, [(frozenset(n), 1) for n in "abc"]))
+    progress.try_flows(np.ones(3), np.ones(4))
+    assert progress.amounts.tolist() == pytest.approx([1, 0.5, 0.5])
 
 
 def test_links_read_in_bulk_have_text_ids_and_defaults():

@@ -1,5 +1,7 @@
 import gc
+import importlib.util
 import json
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -36,6 +38,7 @@ def command(
     """Solve one of the paper's four selection problems."""
     deadline = Deadline.after(number(time_limit, "--time-limit"))  # loading counts too
     with _no_collecting():
+        _postpone_unused_numpy()
         from basestation.problemfile import load_problem
         from basestation.selection.solving import solve_by
 
@@ -61,6 +64,18 @@ def _no_collecting() -> Iterator[None]:
     finally:
         gc.freeze()
         gc.enable()
+
+
+def _postpone_unused_numpy() -> None:
+    """Importing scipy loads every part of numpy. These parts are slow to load, and wait for a use."""
+    import numpy
+
+    for name in ("numpy.f2py", "numpy.testing"):
+        if name not in sys.modules and (spec := importlib.util.find_spec(name)) and spec.loader:
+            spec.loader = importlib.util.LazyLoader(spec.loader)
+            sys.modules[name] = module = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(module)
+            setattr(numpy, name.removeprefix("numpy."), module)
 
 
 def _is_long(solution: "Solution") -> bool:
