@@ -6,7 +6,7 @@ the step's factorisation. The point need not be feasible.
 A textbook step ends where the first variable would reach 0. A large network has many nearly
 independent parts, so some variable always does, and all parts wait for it. A *long* step overruns
 a few such variables and then holds them back. That leaves a local error in A x = b or in the
-reduced costs, which the next step mends like any other. It saves about a third of the steps, but
+reduced costs, which the next step mends like any other. It saves about a quarter of the steps, but
 has no proof of convergence, so the caller must be ready to start again with textbook steps.
 """
 
@@ -24,11 +24,11 @@ _LONG_ENOUGH = 0.9  # a step that needs no more correcting
 _TO_BOUNDARY = 0.95
 _MOST_CENTRING = 0.15
 _SPREAD = 5  # correctors keep each x·z within this factor of the target
-_OVERRUN = 0.002  # the share of the variables that a long step may take past 0
-_LONGEST = 10  # times the textbook step
+_OVERRUN = 0.001  # the share of the variables that a long step may take past 0
+_LONGEST = 30  # times the textbook step
 _OFF_CENTRE = 0.3  # of the mean x·z; a long step holds back the pairs that fall below it
 _HELD_AT = 0.4  # of their values before the step
-_OWN_PACE = 0.12  # of its own x·z, the least that a pair aims for in a long step
+_OWN_PACE = 0.15  # of its own x·z, the least that a pair aims for in a long step
 _PROJECTIONS = 4
 _STIFF = 1e-8
 _MOVED = 1e-3  # of the column's value at the point

@@ -28,7 +28,8 @@ _START_X = 0.2  # of each column's capacity
 _START_PRODUCT = 0.3  # x·z, as a share of what a typical set could earn
 _MOST_CAPACITY = 10  # times that of the median link
 _TOLL = 2e-7  # the most that the toll takes from the bound, as a share of the value
-_TOLL_FIXED_AT = 1e-4  # this and the next are gaps: x @ z over the value
+_TOLL_FIXED_AT = 1e-4  # this and the next two are gaps: x @ z over the value
+_SETTLE_AT = 3e-9  # long steps end here, so that their errors are mended before cleaning
 _CLEAN_AT = 1e-10
 _CLEANINGS = 5
 _MOST_STEPS = 200
@@ -93,7 +94,7 @@ class _Path:
             gap = float((after.x * after.z).sum() / self._value(after))
             if not np.isfinite(gap):
                 break
-            point = after
+            point, long_steps = after, long_steps and gap > _SETTLE_AT
             if gap > _TOLL_FIXED_AT:
                 self._set_toll(point)
             self._couple_promising_sets(point)
