@@ -25,6 +25,7 @@ class Chart(NamedTuple):
     unit: str
     lines: Lines
     dashed: tuple[str, ...] = ()  # names of lines
+    x_end: float | None = None  # without it, the axis ends where the lines do
 
 
 class Usage(NamedTuple):
@@ -83,9 +84,12 @@ def site_charts(site: Site, plan: Plan, outcome: "Outcome | None") -> list[Chart
             name: [(number * site.period_s / unit_s, value) for number, value in line]
             for name, line in by_round.items()
         }
-        return Chart(title, note, f"{unit} from the start", value_unit, lines, (_FIRST_PLAN,))
+        end = rounds * site.period_s / unit_s
+        return Chart(title, note, f"{unit} from the start", value_unit, lines, (_FIRST_PLAN,), end)
 
-    basis = "as estimated from the emulated motes' reports" if outcome else "as planned"
+    basis = (
+        "as estimated from reports that may be hours apart (emulated)" if outcome else "as planned"
+    )
     charts = [
         chart(
             "Battery left",
@@ -124,6 +128,6 @@ def _batteries(site: Site, plan: Plan, outcome: "Outcome | None", marks: list[in
         label = site.motes[mote].label
         shares = outcome.left[mote] if outcome else planned
         lines[f"{label} ({mote})" if label else mote] = [
-            (number, 100 * share) for number, share in shares if number <= marks[-1] + 1
+            (number, 100 * share) for number, share in shares
         ]
     return lines

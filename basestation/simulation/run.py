@@ -156,6 +156,6 @@ def _left(rig: Rig, mote_id: str, rounds: int) -> list[tuple[float, float]]:
         share = (sample.left_j or 0) / battery.energy_j
         if number <= 0:  # the last report before the start stands for it
             curve = [(0, share)]
-        elif number <= rounds and (not curve or number >= curve[-1][0] + step):
-            curve.append((number, share))
+        elif number <= rounds + 1 and (not curve or number >= curve[-1][0] + step):
+            curve.append((min(number, rounds), share))
     return curve

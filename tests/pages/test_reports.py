@@ -45,9 +45,13 @@ def test_a_short_run_of_a_long_life_claims_only_what_it_saw(tmp_path):
     site = make_site(tmp_path, "g-a", lifetime="1 year", battery="100 Ah")
     outcome = simulate(site, duration_s=1500)
     assert [round(number) for number, _ in outcome.left["a"]] == [0, 10, 20]
-    outcome.summary["readings"]["missed"] = 7
+    outcome.summary["readings"] |= {"missed": 7, "stored": 24}
     text = site_page(site, outcome.first_plan, outcome)
-    assert re.findall(r'<p class="big \w+">(.*?)</p>', text) == ["7 not taken", "So far"]
+    assert re.findall(r'<p class="big \w+">(.*?)</p>', text) == [
+        "7 not taken, 1 not stored",
+        "So far",
+    ]
+    assert text.count('"x_end": 25.0') == 2
 
 
 def test_a_simulations_map_has_the_links_that_its_motes_found(tmp_path):

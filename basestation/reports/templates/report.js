@@ -7,7 +7,7 @@ import { Plot, axis, colour, keyed, plain, seriesName, valueAxis } from "../../w
 const FEW_POINTS = 12;
 const figures = JSON.parse(document.getElementById("figures").textContent);
 
-function chartFigure({ lines, dashed, unit, x_label: xLabel }) {
+function chartFigure({ lines, dashed, unit, x_label: xLabel, x_end: xEnd }) {
   return {
     traces: lines.map(([name, points], place) => ({
       name: plain(name),
@@ -18,7 +18,11 @@ function chartFigure({ lines, dashed, unit, x_label: xLabel }) {
       cliponaxis: false,
     })),
     layout: {
-      xaxis: axis({ title: { text: xLabel, font: { size: 12 } }, rangemode: "tozero", hoverformat: ",.1~f" }),
+      xaxis: axis({
+        title: { text: xLabel, font: { size: 12 } },
+        hoverformat: ",.1~f",
+        ...(xEnd ? { range: [0, xEnd] } : { rangemode: "tozero" }),
+      }),
       yaxis: valueAxis(unit, { rangemode: "tozero", hoverformat: ",.4~r" }),
     },
   };
