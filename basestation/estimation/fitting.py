@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from basestation.estimation import seldom_read
 from basestation.estimation.likelihood import Blocks, model_of, most_likely
-from basestation.estimation.model import SLOW, FieldModel, Floats, Track, daily_terms
+from basestation.estimation.model import FieldModel, Floats, Track, daily_terms
 from basestation.estimation.restlessness import best_steadiness, change_ratios
 from basestation.estimation.screening import without_wild_values
-from basestation.estimation.usual import usual_values
+from basestation.estimation.usual import scatter, usual_values
 
 Recording = Sequence[Track]
 """A track for each mote, all on one clock."""
@@ -19,6 +20,7 @@ _BLOCK_MOTES = 8
 _BLOCK_READINGS = 8  # of each mote
 _BLOCKS_OF_TIME = 8  # which belong to the two folds in turn
 _DISTANCES = (1.5, 5.0)  # over which motes may be alike, in typical distances to a neighbour
+_SILENCE = 8  # typical intervals; a longer gap says nothing of how a mote changed in it
 _GOLDEN = 0.618034  # steps of this share of a range spread evenly over it
 
 
@@ -48,26 +50,15 @@ def fit(
     found = most_likely(
         blocks._replace(times=blocks.times / interval_s, values=blocks.values / change), patterns
     )
+    doubt = np.min([seldom_read.doubts(each) for each in recordings], axis=0)
+    found = seldom_read.with_typical_sizes(found, doubt)
     model = model_of(found, np.array([*fixed, alike]), interval_s, change, usuals[0])
     ratios = [track for each in anomalies for track in change_ratios(model, each)]
     span_s = max(float(np.ptp(_span(each))) for each in recordings)
     model = replace(model, steadiness=best_steadiness(ratios), span_s=span_s)
-    return _with_unread_motes(model, recordings, usuals)
-
-
-def _with_unread_motes(
-    model: FieldModel, recordings: Sequence[Recording], usuals: Sequence[Floats]
-) -> FieldModel:
-    """Such a mote keeps the offset that it had in the history, or may have any that others have."""
-    read = np.array([[len(track.values) > 0 for track in each] for each in recordings])
-    usual, own = model.usual.copy(), model.own.copy()
-    if (both := read.all(axis=0)).any():
-        shift = (usuals[0][0] - usuals[-1][0])[both].mean()
-        recalled = read[-1] & ~read[0]
-        usual[0, recalled] = usuals[-1][0, recalled] + shift
-    known = read[0] | (read[-1] & both.any())
-    own[SLOW, ~known] += usual[0, known].var()
-    return replace(model, usual=usual, own=own)
+    model = seldom_read.with_doubtful_gains(model, doubt)
+    model = seldom_read.with_doubtful_levels(model, recordings[0], scatter(anomalies[0]))
+    return seldom_read.with_unread_motes(model, recordings, usuals)
 
 
 def _scales(anomalies: Recording, means: Floats) -> tuple[float, float]:
@@ -91,23 +82,31 @@ def _fold(times_s: Floats, span: tuple[float, float]) -> Floats:
 
 
 def _changes_by_fold(recording: Recording) -> list[Floats]:
-    """A column per mote, of changes over about two of its intervals; 0 where it was silent."""
+    """A column per mote, of changes over about two of its intervals; NaN where it was silent."""
     span = _span(recording)
     count = int(np.clip(np.median([len(t.values) for t in recording if len(t.values)]), 3, 1000))
     grid = np.linspace(*span, count)
-    changes = np.zeros((count - 2, len(recording)))
+    changes = np.full((count - 2, len(recording)), np.nan)
     for mote, (times_s, values) in enumerate(recording):
         if len(values) > 2:
             level = np.interp(grid, times_s, values)
             change = level[2:] - level[:-2]
             most = 3 * np.sqrt(np.mean(change**2))
-            changes[:, mote] = change.clip(-most, most)
+            after = np.searchsorted(times_s, grid[1:-1])
+            gaps_s = np.diff(times_s, prepend=-np.inf, append=np.inf)[after]
+            heard = gaps_s <= _SILENCE * (grid[1] - grid[0])
+            changes[heard, mote] = change.clip(-most, most)[heard]
     folds = _fold(grid[1:-1], span)
     return [changes[folds == fold] for fold in (0, 1)]
 
 
 def _correlation(changes: Floats) -> Floats:
-    unit = changes / np.linalg.norm(changes, axis=0).clip(1e-12)
+    """A silent mote is taken to have changed like the others, and to differ as they differ."""
+    heard = np.isfinite(changes)
+    powers = np.array([changes, changes**2])
+    typical = np.nansum(powers, axis=2, keepdims=True) / heard.sum(axis=1, keepdims=True).clip(1)
+    filled, squares = np.where(heard, powers, typical)
+    unit = filled / np.sqrt(squares.sum(axis=0)).clip(1e-12)
     correlation = unit.T @ unit
     np.fill_diagonal(correlation, 1)
     return np.asarray(correlation)

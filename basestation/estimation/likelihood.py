@@ -18,6 +18,7 @@ from basestation.estimation.model import PARTS, FieldModel, Floats, mode_covaria
 
 _ITERATIONS = 40
 _LEAST_RATIO = 2.0  # of the slow time to the fast; the modes cannot be told apart as it nears 1
+_MOST_RATIO = 200.0  # more fits a smooth field no better, and swells the bands of unread motes
 _LEAST_NOISE = 1e-4
 _REACH = 12.0  # how far a logarithm may move from its first guess
 _STEP = 1e-5
@@ -53,6 +54,17 @@ class Parameters(NamedTuple):
         pieces = np.split(flat, np.cumsum([each.size for each in self])[:-1])
         return Parameters(*(p.reshape(each.shape) for p, each in zip(pieces, self, strict=True)))
 
+    def centred(self, readings: Floats) -> "Parameters":
+        """With the motes' own figures averaging 0 over `readings`, which is a count by mote.
+
+        Raising one of them at every mote that was read is the same, to the likelihood, as raising
+        the site's figure. Left free to do so, the search strands the motes that were seldom read.
+        """
+        unit = readings / np.linalg.norm(readings)
+        by_mote = self.mote_gain, self.mote_own, self.mote_part
+        gain, own, part = (each - (each @ unit)[..., None] * unit for each in by_mote)
+        return self._replace(mote_gain=gain, mote_own=own, mote_part=part)
+
     def gains(self) -> Floats:
         return np.exp((self.mote_gain[:, None] + self.mote_gain) / 2)
 
@@ -60,7 +72,8 @@ class Parameters(NamedTuple):
         return np.exp(self.own[:, None] + self.mote_own + self.mote_part)
 
 
-_PRIOR_SIGMAS = (1.5, 2.0, 2.0, 2.0, 0.4, 1.0, 0.7)  # in the order of `Parameters`
+GAIN_SIGMA = 0.4  # of the logarithm of a mote's gain, before any reading
+_PRIOR_SIGMAS = (1.5, 2.0, 2.0, 2.0, GAIN_SIGMA, 1.0, 0.7)  # in the order of `Parameters`
 
 
 def most_likely(blocks: Blocks, patterns: Floats) -> Parameters:
@@ -80,23 +93,28 @@ def most_likely(blocks: Blocks, patterns: Floats) -> Parameters:
     sizes = [each.size for each in guess]
     centre, sigmas = guess.flat(), np.repeat(_PRIOR_SIGMAS, sizes)
     # What all motes share is pinned far more sharply; the search needs steps of like effect.
-    steps = np.repeat([0.3, 0.5, 0.6, 0.3, 1, 1, 1.5], sizes)
+    # Gains take short ones: a mote that is thrown far from the others does not find its way back.
+    steps = np.repeat([0.3, 0.5, 0.6, 0.3, 0.25, 1, 1.5], sizes)
+    most = np.full(len(centre), _REACH)
+    most[1] = np.log(_MOST_RATIO) - guess.times[1]
     surprise = Surprise(blocks, patterns)
+    readings = np.bincount(blocks.motes[blocks.present], minlength=motes).astype(float)
 
     def objective(moves: Floats) -> tuple[float, Floats]:
-        value, gradient = surprise(guess.like(centre + steps * moves))
+        value, gradient = surprise(guess.like(centre + steps * moves).centred(readings))
         strain = steps * moves / sigmas
-        return value + strain @ strain / 2, steps * (gradient.flat() + strain / sigmas)
+        slopes = gradient.centred(readings).flat() + strain / sigmas
+        return value + strain @ strain / 2, steps * slopes
 
     found = minimize(
         objective,
         np.zeros(len(centre)),
         jac=True,
         method="L-BFGS-B",
-        bounds=[(-_REACH / step, _REACH / step) for step in steps],
+        bounds=list(zip(-_REACH / steps, most / steps, strict=True)),
         options={"maxiter": _ITERATIONS, "ftol": 1e-5, "maxcor": 30},
     )
-    return guess.like(centre + steps * found.x)
+    return guess.like(centre + steps * found.x).centred(readings)
 
 
 def model_of(

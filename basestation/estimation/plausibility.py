@@ -128,7 +128,7 @@ def _alert(group: Group, mote: int, departure: Departure, since_s: float) -> Ale
         "implausible",
         group.motes[mote],
         group.sensor,
-        f"Mote {group.motes[mote]} keeps reading {group.sensor} about {amount} "
+        f"It keeps reading {group.sensor} about {amount} "
         f"{'above' if departure.amount > 0 else 'below'} what is expected of it.",
         "Check whether the sensor has been moved, covered or damaged; its readings are kept.",
         since_s,

@@ -35,6 +35,7 @@ def test_an_alert_needs_a_lasting_departure_and_outlasts_refits_until_that_ends(
     alert = alerted[248, "m2"]
     assert (alert.kind, alert.since_s) == ("implausible", START_S + 180 * PERIOD_S)
     assert "°C below" in alert.text
+    assert "m2" not in alert.text  # whatever shows an alert names its mote
     assert store.count() == READ.sum()
 
 
