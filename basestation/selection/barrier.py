@@ -88,7 +88,7 @@ def step(system: NewtonSystem, limits: Vector, costs: Vector, point: Point, long
 
 
 def without(system: NewtonSystem, limits: Vector, point: Point, dropped: Mask) -> Iterator[Vector]:
-    """Ever better tries at the nearest x, in the point's metric, with A x = b and `dropped` at 0.
+    """Successive tries at the nearest x, in the point's metric, with A x = b and `dropped` at 0.
 
     Those columns are only made very stiff. One that moves all the same is needed, and is put back.
     One of the others that goes negative is dropped as well.
