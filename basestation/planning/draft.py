@@ -9,10 +9,10 @@ import numpy as np
 from basestation import wording
 from basestation.checks import some
 from basestation.errors import InputError
-from basestation.planning import layout, rivals, rotation
-from basestation.planning.batteries import first_budget_j, life_s
+from basestation.planning import advice, layout, rivals, rotation
+from basestation.planning.batteries import first_budget_j
 from basestation.planning.bound import upper_bound
-from basestation.planning.check_in_trees import check_in_tree, crowded, sparing_trees
+from basestation.planning.check_in_trees import check_in_tree, sparing_trees
 from basestation.planning.costs import Costs
 from basestation.planning.filling import fill, fill_every_round
 from basestation.planning.floors import silence_round
@@ -22,12 +22,9 @@ from basestation.planning.model import Plan, PlannedBlock, Request, Round
 from basestation.planning.network import Column, Tree
 from basestation.planning.overheads import Overheads
 from basestation.planning.savings import unneeded_starts_j, with_cheaper_check_ins
-from basestation.planning.slots import longest_round_ms, round_slots
 from basestation.planning.spare_energy import Blocks, SpareEnergy
 from basestation.selection.program import Vector
 from basestation.site.model import Floors
-from basestation.wording import duration
-from protocol.limits import MAX_DESCENDANTS
 
 _PRICING_STEPS = 40
 _TRIAL_STEPS = 12  # searches, to value a tree of check-ins
@@ -61,13 +58,13 @@ class Draft:
         self.bound: float | None = None
         short = self.budget_j < 0
         if short.any():
-            advice = self._advice(
-                float((self.total_j[short] / self.extra_j[short]).min()), "latency"
+            cure = advice.cure(
+                self.costs, float((self.total_j[short] / self.extra_j[short]).min()), "latency"
             )
             names = some(
                 mote.id for mote, is_short in zip(costs.motes, short, strict=True) if is_short
             )
-            message = f"sleep and check-ins alone would empty {names}; {advice}"
+            message = f"sleep and check-ins alone would empty {names}; {cure}"
             if request.budget_j is None and short[np.isfinite(self.total_j)].all():
                 raise InputError(f"{site.name}: {message}")
             self.warnings.append(message)
@@ -89,9 +86,8 @@ class Draft:
             needed_j = self._reserve(call[0], cycle)
             if not layout.affordable(needed_j, budget_j):
                 share = (self.total_j / (self.extra_j + needed_j)).min()
-                return self._unmet(
-                    f"the longest silence cannot be kept; {self._advice(share, 'silence')}"
-                )
+                cure = advice.cure(self.costs, share, "silence")
+                return self._unmet(f"the longest silence cannot be kept; {cure}")
             budget_j -= needed_j
         if not floor:
             spare = SpareEnergy(self.costs, cycle, self.total_j)
@@ -105,11 +101,14 @@ class Draft:
             filling = (fill_every_round if floor else fill)(self.costs, mixer, cycle, budget_j)
             if filling is None:
                 fixed = float((self.extra_j / self.total_j).max())
-                advice = self._advice(
-                    0.85 / (fixed + (1 - fixed) / max(share, 1e-9)), "period", 0.85 * share
+                cure = advice.cure(
+                    self.costs,
+                    0.85 / (fixed + (1 - fixed) / max(share, 1e-9)),
+                    "period",
+                    0.85 * share,
                 )
                 return self._unmet(
-                    f"a utility of {wording.number(floor, 6)} in every round cannot be kept; {advice}"
+                    f"a utility of {wording.number(floor, 6)} in every round cannot be kept; {cure}"
                 )
         self._read_evenly(cycle, filling or [], budget_j)
         return self.finish(cycle.origin, cycle.length)
@@ -189,15 +188,7 @@ class Draft:
             )
             for column in columns
         )
-        slots = (round_slots(site, r, self.sending.rounds) for r in rounds if r.slot_ms)
-        busy_ms = max((slot.send_ms for each in slots for slot in each.values()), default=0)
-        if busy_ms > longest_round_ms(site):
-            cure = (
-                f"use a period of {math.ceil(busy_ms / 800)} s or more"
-                if busy_ms <= 60_000
-                else "sense less"
-            )
-            raise InputError(f"{site.name}: a round takes {busy_ms / 1000:.1f} s; {cure}")
+        advice.check_length(site, rounds, self.sending)
         plan = Plan(
             policy=self.request.policy,
             first_round=self.request.first_round,
@@ -214,7 +205,7 @@ class Draft:
                 ids[mote]: float(self.extra_j[mote]) / max(self.rounds, 1) for mote in field
             },
             prices={ids[mote]: float(self.prices[mote]) for mote in field if self.prices[mote]},
-            warnings=(*self.warnings, *self._crowded_relays()),
+            warnings=(*self.warnings, *advice.crowded_relays(ids, self.check_in_tree)),
             sending=self.sending,
         )
         plan = with_cheaper_check_ins(plan, self.costs, Overheads(self.costs, self.check_in_tree))
@@ -282,14 +273,6 @@ class Draft:
         check_ins = math.ceil(self.rounds * self.site.period_s / self.site.check_in_s)
         return self.sending.by_check_in * check_ins * self.costs.sample_sleep_j
 
-    def _crowded_relays(self) -> list[str]:
-        network = self.costs.network
-        return [
-            f"mote {network.ids[relay]} relays check-ins for {count} motes, and can keep track of "
-            f"{MAX_DESCENDANTS}; the rest will be slow to get their schedules, so add a gateway"
-            for relay, count in crowded(self.check_in_tree).items()
-        ]
-
     def cycle(self, longest: float = math.inf, reserved: int = 0) -> layout.Cycle:
         site = self.site
         check_in_rounds = site.check_in_s // site.period_s
@@ -324,16 +307,3 @@ class Draft:
             raise InputError(f"{self.site.name}: floors: {message}")
         plan = self._replan(replace(self.request, site=replace(self.site, floors=Floors())))
         return replace(plan, warnings=(*plan.warnings, f"floors dropped: {message}"))
-
-    def _advice(self, share: float, other: str, rounds_share: float = 0.0) -> str:
-        """`share` is of what the weakest mote needs over the whole lifetime, that it has."""
-        wanted_s = self.site.lifetime_s
-        lives_s = (  # over a shorter time, less is lost to self-discharge
-            life_s(mote, first_budget_j(mote, wanted_s) / share / wanted_s)
-            for mote in self.costs.motes
-            if mote.battery and share > 0
-        )
-        lifetime = f"a lifetime of about {duration(0.95 * min(lives_s, default=0))} would work"
-        if rounds_share > 0:
-            return f"{lifetime}, or try a period of {math.ceil(self.site.period_s / rounds_share)} s or more"
-        return f"{lifetime}, or try a bigger battery or a longer {other}"
