@@ -134,8 +134,7 @@ class Joining:
             if beacon:
                 waited_ms = clock.now_ms() - began_ms
                 self._beacons.set_clock(beacon)
-                early_ms = clock.ms_at(self.check_in_s) - clock.now_ms() + waited_ms
-                self._search.note_wait(self.check_in_s, early_ms, waited_ms)
+                self._search.note_wait(self.check_in_s, self._early_ms() + waited_ms, waited_ms)
                 self._candidates.note(beacon, self._radio.sender_mac, self._radio.rssi)
                 if beacon.level == frames.NO_LEVEL:
                     return self._with_time()
@@ -151,6 +150,8 @@ class Joining:
         self._uplink.address_to(address, mac)
         while self._clock.now_ms() < until_ms:
             reply = self._uplink.poll_time()
+            if reply and self._early_ms() <= -_WAVE_MS:
+                break  # the parent is awake for a round, and may have missed the check-in too
             if reply:
                 # A relay that answers in its step will not be awake for long.
                 in_step = 0 < reply.level < frames.NO_LEVEL and self._is_near()
@@ -180,8 +181,10 @@ class Joining:
         return FOLLOWING_WAVE if self._is_near() else TIME_LEARNT
 
     def _is_near(self) -> bool:
-        early_ms = self._clock.ms_at(self.check_in_s) - self._clock.now_ms()
-        return -_WAVE_MS < early_ms < _MOST_EARLY_MS
+        return -_WAVE_MS < self._early_ms() < _MOST_EARLY_MS
+
+    def _early_ms(self) -> int:
+        return self._clock.ms_at(self.check_in_s) - self._clock.now_ms()
 
     def _follow_wave(self) -> int:
         clock, candidates = self._clock, self._candidates

@@ -11,6 +11,7 @@ from protocol.timing import BURST_MS, RETURN_STEP_MS, STEP_MS
 
 _MAX_DOUBT = 4
 _AVOIDED_CHECK_INS = 16  # on average
+_STAYING_CHECK_INS = 8
 
 
 class Place(NamedTuple):
@@ -59,7 +60,11 @@ class ParentChoice(retained.Retained):
         return int(advised.call_ms % STEP_MS - BURST_MS)
 
     def served_by(self, address: int, level: int, mac: bytes) -> None:
+        gave_up = self.failures and self._doubt >= _MAX_DOUBT
         self._weigh(address)
+        # Trying the advised parent again will cost a check-in, if this one's step comes before its.
+        if gave_up and level < self._scheduled().call_ms // STEP_MS:
+            self._doubt = _MAX_DOUBT + _STAYING_CHECK_INS
         self.failures = 0
         self.last_parent, self._last_level, self._last_mac = address, level, mac
         if address == self.avoided:
@@ -69,6 +74,7 @@ class ParentChoice(retained.Retained):
         """Silence may be an outage anywhere above, so it is no reason to give a parent up."""
         self.failures += 1
         if anyone_heard:
+            self._doubt = min(self._doubt, _MAX_DOUBT)
             self._weigh(NO_PARENT)
             self.last_parent = NO_PARENT
 
@@ -90,9 +96,12 @@ class ParentChoice(retained.Retained):
             self.avoided = NO_PARENT
 
     def _advised(self) -> Place:
-        schedule = self._schedules.newest
         if self._doubt >= _MAX_DOUBT:
             return Place(NO_PARENT, BURST_MS, EVERYONE)
+        return self._scheduled()
+
+    def _scheduled(self) -> Place:
+        schedule = self._schedules.newest
         if schedule is None:
             address, place = self._first_parent
             mac = self._last_mac if address == self.last_parent else EVERYONE

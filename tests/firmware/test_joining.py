@@ -112,6 +112,31 @@ def test_advice_is_dropped_for_a_parent_that_keeps_serving_but_not_for_silence(a
     assert choice.wanted() == (7, 2 * timing.STEP_MS + timing.BURST_MS, mac_of(7))
 
 
+@pytest.mark.parametrize(("level", "stays"), [(0, 9), (2, 0)])
+def test_a_mote_stays_with_a_parent_that_it_would_miss_by_trying_the_advised_one(
+    attendant, level, stays
+):
+    choice, check_ins = attendant._choice, 0
+    while choice.wanted().address == PARENT:
+        choice.failed(True)
+    choice.served_by(7, level, mac_of(7))
+    while choice.wanted().address == 7:
+        choice.served_by(7, level, mac_of(7))
+        check_ins += 1
+    assert (check_ins, choice.wanted().address) == (stays, PARENT)
+
+
+def test_a_parent_that_answers_a_poll_only_after_the_check_in_has_not_served(chip, core, attendant):
+    core.clock.spread_ppm = timing.UNLEARNT_PPM
+    parent = Neighbour(chip, PARENT, frames.NO_LEVEL)
+    hear = chip.air.neighbours.pop()
+    chip.air.neighbours.append(
+        lambda frame: network_ms(chip) > 1000 * (CHECK_IN_S + 15) and hear(frame)
+    )
+    attendant.attend(0)
+    assert len(parent.uploads) == 1 and attendant._choice.failures == 1
+
+
 def test_a_gateways_neighbour_calls_at_once(chip, core, attendant):
     core.schedules.adopt(2, schedule(parent=GATEWAY, level=0), START_S)
     gateway = Neighbour(chip, GATEWAY, 0)
