@@ -6,7 +6,7 @@ import pytest
 
 from basestation.control.journal import Journal
 from basestation.control.state.clock import NetworkClock
-from basestation.control.state.utc import UtcMap
+from basestation.control.state.utc import Doubt, UtcMap
 from basestation.control.timekeeping import Timekeeper
 from basestation.keys import Floor
 from basestation.records import Batch, Correction, EnergySample, Event, Reading, RoundResult
@@ -205,3 +205,13 @@ def test_what_is_not_yet_stored_is_corrected_too_and_a_failed_commit_keeps_the_c
     journal.put_back(journal.take())
     batch = journal.take()
     assert ([event.time_s for event in batch.events], batch.corrections) == ([100, 207], [(150, 7)])
+
+
+@pytest.mark.parametrize("second", [Doubt(9000, -80, 80, 9000, 40), Doubt(9000, -500, None)])
+def test_a_span_between_two_doubts_stays_unsure_once_the_clock_is_right(second):
+    utc = UtcMap()
+    utc.add_doubt(Doubt(5000, -20, 20, 5000, 10))
+    utc.add_doubt(second)
+    utc.settle_doubt()
+    stored = UtcMap.from_json(utc.to_json())
+    assert [stored.stray_s(time_s) for time_s in (4999, 5000, 8999, 9000)] == [0, 10, 10, 0]

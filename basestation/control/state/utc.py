@@ -43,6 +43,15 @@ class Doubt:
 
 
 @dataclass
+class Unsure:
+    """A span between two doubts. No clock can show how far out its time was."""
+
+    from_s: int
+    until_s: int
+    stray_s: float
+
+
+@dataclass
 class Shift:
     from_s: int
     by_s: int
@@ -56,6 +65,7 @@ class UtcMap(Owner):
     offsets: list[Offset] = field(default_factory=list)
     begun_s: float = 0.0
     doubt: Doubt | None = None
+    unsure: list[Unsure] = field(default_factory=list)  # the latest, for readings that come late
     shifts: list[Shift] = field(default_factory=list)  # the latest that have not been undone
     agreed_s: float = 0.0  # when the host's clock last agreed, and how closely
     agreed_error_s: float = 0.0
@@ -85,6 +95,9 @@ class UtcMap(Owner):
     def add_doubt(self, new: Doubt) -> None:
         """Of two, the larger one's moment stands for both."""
         old = self.doubt
+        if old and old.stray_s:
+            span = Unsure(old.stray_from_s, new.from_s, old.stray_s)
+            self.unsure = [*self.unsure, span][-_MOST_SHIFTS:]
         if old and old.most_s is not None and new.most_s is not None:
             from_s = new.from_s if new.most_s > old.most_s else old.from_s
             new = Doubt(
@@ -105,7 +118,11 @@ class UtcMap(Owner):
     def stray_s(self, second: int) -> float:
         """What a stamp's uncertainty gains from a time that no right clock has yet confirmed."""
         doubt = self.doubt
-        return doubt.stray_s if doubt and second >= doubt.stray_from_s else 0.0
+        most_s = doubt.stray_s if doubt and second >= doubt.stray_from_s else 0.0
+        for span in self.unsure:
+            if span.from_s <= second < span.until_s:
+                most_s = max(most_s, span.stray_s)
+        return most_s
 
     def doubt_is_old(self, network_s: float) -> bool:
         """Has nothing been guessed or corrected for long?"""
