@@ -59,9 +59,8 @@ class Attendant:
         core, link, timetable = self._core, self._link, self._core.timetable
         gc.collect()
         self._budget.refill()
-        check_in_s, window = (
-            (0, self._search.scan()) if core.clock.trust == UNKNOWN else self._plan()
-        )
+        scanning = core.clock.trust == UNKNOWN
+        check_in_s, window = (0, self._search.scan()) if scanning else self._plan()
         # If this attempt crashes, it is not made again.
         timetable.check_in_done_s = max(timetable.check_in_done_s, check_in_s)
         self._reporter.begin_check_in(battery_mv)
@@ -82,6 +81,8 @@ class Attendant:
         if core.clock.trust == UNKNOWN:
             timetable.check_in_wake_s = core.clock.now_s() + self._search.rest_s()
         else:
+            if scanning:
+                self._choice.forget_scans()
             over_s = 0 if outcome == joining.TIME_LEARNT else check_in_s
             timetable.check_in_done_s = max(over_s, core.clock.now_s())
             self._plan()

@@ -78,6 +78,10 @@ class ParentChoice(retained.Retained):
             self._weigh(NO_PARENT)
             self.last_parent = NO_PARENT
 
+    def forget_scans(self) -> None:
+        """However long it took to find the time, the search for a parent has only begun."""
+        self.failures = min(self.failures, 1)
+
     def avoid(self, address: int) -> None:
         self.avoided = address
 

@@ -137,6 +137,17 @@ def test_a_parent_that_answers_a_poll_only_after_the_check_in_has_not_served(chi
     assert len(parent.uploads) == 1 and attendant._choice.failures == 1
 
 
+def test_a_mote_that_has_found_the_time_at_last_listens_for_all_of_its_guard(chip, core, attendant):
+    core.clock.trust, core.clock.spread_ppm = UNKNOWN, timing.UNLEARNT_PPM
+    attendant._choice.failures = 20
+    rescue = beacon(network_ms(chip) + 2000, level=frames.NO_LEVEL)
+    chip.air.arrive(rescue, mac_of(PARENT), 2000)
+    attendant.attend(0)
+    check_in_s, window = attendant._plan()
+    assert (core.clock.trust, check_in_s) == (HEARD, CHECK_IN_S)
+    assert window.until_ms - window.from_ms > 9000  # the clock may be 0.5 % out, 3 s either way
+
+
 def test_a_gateways_neighbour_calls_at_once(chip, core, attendant):
     core.schedules.adopt(2, schedule(parent=GATEWAY, level=0), START_S)
     gateway = Neighbour(chip, GATEWAY, 0)
