@@ -140,6 +140,7 @@ def test_a_parent_that_answers_a_poll_only_after_the_check_in_has_not_served(chi
 def test_a_mote_that_has_found_the_time_at_last_listens_for_all_of_its_guard(chip, core, attendant):
     core.clock.trust, core.clock.spread_ppm = UNKNOWN, timing.UNLEARNT_PPM
     attendant._choice.failures = 20
+    attendant._budget.limit_to(60_000)  # the scans have spent the rest
     rescue = beacon(network_ms(chip) + 2000, level=frames.NO_LEVEL)
     chip.air.arrive(rescue, mac_of(PARENT), 2000)
     attendant.attend(0)
