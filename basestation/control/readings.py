@@ -82,9 +82,8 @@ class RecordBook:
             if ledger.orders.schedule:
                 self._channels.name_unknown(payload)
             values = self._channels.decode(payload)
-        uncertainty_s = round(_UNCERTAINTY_MARGIN * uncertainty_s, 3) + self._journal.stray_s(
-            second
-        )
+        uncertainty_s = round(_UNCERTAINTY_MARGIN * uncertainty_s, 3)
+        uncertainty_s += self._journal.stray_s(second)
         time_s, number = self._journal.utc_s(second), self._rounds.number_at(second)
         self._journal.readings(
             [
