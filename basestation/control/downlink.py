@@ -7,7 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from basestation.control.rollout import Rollout, confirmation
-from basestation.control.state.ledger import Ledger
+from basestation.control.state.ledger import Ledger, latest_check_in_s
 from basestation.control.state.sessions import Sessions
 from basestation.keys import Keyring
 from basestation.planning.overheads import DOCUMENT_BYTES, UPDATE_CHUNKS
@@ -44,9 +44,7 @@ class Downlink:
         """By gateway. Where its queue cannot hold it all, acknowledgements go first."""
         by_gateway: dict[str, list[bytes]] = defaultdict(list)
         used: Counter[str] = Counter()
-        motes, overdue_s = self._addressees(site, now_s), now_s - site.check_in_s - 60
-        # Branch by branch, so that few relays have to stay awake for one check-in's documents.
-        motes.sort(key=lambda m: (self._ledgers[m].contact.heard_s < overdue_s, route(tree, m)))
+        motes = self._in_turn(self._addressees(site, now_s), tree)
         for write, most in (
             (partial(self._acknowledgement, instructions, now_s), host.DOWNLINK_QUEUE_BYTES),
             (self._confirmation, host.DOWNLINK_QUEUE_BYTES),
@@ -77,6 +75,15 @@ class Downlink:
         )
         motes = (*(mote.id for mote in site.field_motes), *removed)
         return [mote for mote in motes if mote not in site.revoked and self._ledgers[mote].health]
+
+    def _in_turn(self, motes: list[str], tree: Mapping[str, str]) -> list[str]:
+        """Branch by branch, so that few relays have to stay awake for one check-in's documents.
+
+        Those that missed the latest check-in come last, or theirs could take all the room in vain.
+        """
+        contacts = {mote: self._ledgers[mote].contact for mote in motes}
+        latest_s = latest_check_in_s(contacts)
+        return sorted(motes, key=lambda m: (contacts[m].heard_s < latest_s, route(tree, m)))
 
     def _seal(self, keyring: Keyring, mote: str, body: bytes) -> bytes:
         return seal_downlink(

@@ -2,13 +2,11 @@
 
 from collections.abc import Mapping
 
-from basestation.control.state.ledger import Contact
+from basestation.control.state.ledger import Contact, latest_check_in_s
 from basestation.control.state.links import LinkEstimates
 from basestation.site import topology
 from basestation.site.model import Site
-from protocol.timing import CHECK_IN_LIMIT_MS, SYNC_MOST_MS
 
-_CHECK_IN_LASTS_S = (SYNC_MOST_MS + CHECK_IN_LIMIT_MS) / 1000
 _OPEN_EVERY = 12  # check-ins
 
 
@@ -21,7 +19,7 @@ def leaves(
 ) -> set[str]:
     """Those that are nobody's parent, and that no missing mote could need as one."""
     heard_s = {mote: contact.heard_s for mote, contact in contacts.items()}
-    last_s = max(heard_s.values(), default=0) - _CHECK_IN_LASTS_S
+    last_s = latest_check_in_s(contacts)
     missing = {mote for mote, its_s in heard_s.items() if its_s < last_s} - site.revoked
     # A missing mote may have been moved, or have links that no table shows.
     if not tree or (missing and now_s // site.check_in_s % _OPEN_EVERY == 1):

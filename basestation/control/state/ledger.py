@@ -1,5 +1,6 @@
 """What the base station knows of one mote. Times are network times."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -9,9 +10,11 @@ from basestation.control.state.receipts import Receipts
 from basestation.control.state.sensors import SeriesWatch
 from basestation.records import Delivery
 from protocol.reports import BATCHES
+from protocol.timing import CHECK_IN_LIMIT_MS, SYNC_MOST_MS
 
 _MOST_BOARDS = 4
 _AWAY_CHECK_INS = 1.5
+_CHECK_IN_LASTS_S = (SYNC_MOST_MS + CHECK_IN_LIMIT_MS) / 1000
 
 
 @dataclass
@@ -77,6 +80,11 @@ class Contact:
 
     def note_overflow(self, now_s: float) -> None:
         self.overflowed_s = now_s
+
+
+def latest_check_in_s(contacts: Mapping[str, Contact]) -> float:
+    """A mote last heard before this has missed the latest check-in."""
+    return max((contact.heard_s for contact in contacts.values()), default=0) - _CHECK_IN_LASTS_S
 
 
 @dataclass
