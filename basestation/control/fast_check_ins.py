@@ -26,12 +26,13 @@ from basestation.site.topology import hops
 from protocol.timing import CHECK_IN_AHEAD_S
 
 FORMING_EVERY_S = 20
-_AHEAD_WHEN_SPED_UP = 10  # check-ins; against a sped-up clock a post may come too late
+_AHEAD = 2  # check-ins are announced, so that a mote which misses one still comes to the next
+_AHEAD_WHEN_SPED_UP = 10  # against a sped-up clock a post may come too late
 _MOST_SETTING_OUT = 120
 _CHECK_IN_J = 1.0  # roughly
 _MOST_SURVEYS = 3
 _SURVEY_GAP_S = 150  # two more check-ins, for its results to arrive
-_WITHOUT_PROGRESS = 4
+_WITHOUT_PROGRESS = 3  # times that more are called, which makes four check-ins
 _BACKLOG_OVER_USUAL = 40  # records
 
 
@@ -105,7 +106,9 @@ class FastCheckIns:
             period_s = site.period_s
             aligned = period_s > 300 or period_s % 60 == 0
             fast_s = 60 if aligned else period_s * math.ceil(60 / period_s)
-            check_ins.call_fast_after(check_in_s, fast_s, _AHEAD_WHEN_SPED_UP if sped_up else 1)
+            check_ins.call_fast_after(
+                check_in_s, fast_s, _AHEAD_WHEN_SPED_UP if sped_up else _AHEAD
+            )
         elif check_ins.every_s != site.check_in_s and check_ins.announced().is_regular(check_in_s):
             check_ins.change(site.check_in_s, check_in_s)
         return cause

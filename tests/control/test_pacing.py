@@ -77,14 +77,25 @@ def network(tmp_path):
 def test_a_schedule_that_never_arrives_gets_only_four(network):
     assert network.causes(1) == [None]
     network.ledgers["a"].orders.give_schedule(b"new", 0, 1)
-    assert network.causes(6) == [Cause.DELIVERING] * 4 + [None] * 2
+    assert network.causes(1) == [Cause.DELIVERING]
+    regular_s, fast_s = network.now_s, []
+    while network.causes(1) and network.now_s < regular_s + 600:
+        fast_s.append(network.now_s - regular_s)
+    assert (fast_s, network.causes(2)) == ([60, 120, 180, 240], [None, None])
+
+
+def test_a_mote_that_misses_one_fast_check_in_knows_of_the_next(network):
+    network.ledgers["a"].orders.give_schedule(b"new", 0, 1)
+    assert network.causes(1) == [Cause.DELIVERING]
+    known = network.check_ins.announced()
+    assert known.next_check_in_s(network.now_s + 60) == network.now_s + 120
 
 
 def test_an_update_gets_more_for_as_long_as_it_moves(network):
     for received in range(9):
         network.ledgers["a"].health["update_bytes"] = received
         assert network.causes(1, updating="a") == [Cause.DRAINING]
-    assert network.causes(5, updating="a") == [Cause.DRAINING] * 3 + [None] * 2
+    assert network.causes(5, updating="a") == [Cause.DRAINING] * 2 + [None] * 3
 
 
 @pytest.mark.parametrize(("heard", "former_turns"), [("ab", 1), ("a", 4)])
