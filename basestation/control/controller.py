@@ -62,8 +62,8 @@ class Controller:
             ledgers, state.channels, rounds, links, journal, self._time.note_record
         )
         health = HealthBook(ledgers, rounds, links, forecast, journal)
-        self.intake = Intake(ledgers, records, health, journal)
         self._storing = Storing(state, journal, records, self._time)
+        self.intake = Intake(ledgers, records, health, journal, self._storing.note_activity)
         self.gateways = Gateways(self._time, state.clock, rounds, state.check_ins, ledgers, journal)
         self._replanner = Replanner(policy, plans, rounds, links, ledgers, forecast, journal)
         self._period_change = PeriodChange(rounds, plans)
@@ -100,7 +100,7 @@ class Controller:
     def receive(self, port: str, data: bytes, now_s: float) -> None:
         was_running = self.state.clock.running
         for packet, gateway, arrived_s in self.gateways.receive(port, data, now_s):
-            self._storing.note_activity()
+            self._storing.note_records()
             with self._guarded("a packet", self.intake.sender(packet)):
                 self.intake.take(packet, gateway, arrived_s)
         if self.state.clock.running and not was_running:

@@ -4,7 +4,7 @@ A mote that has been taken off the list is still heard, so that its last reading
 Only a revoked one is refused.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from basestation.control.health import HealthBook
 from basestation.control.journal import Journal
@@ -24,15 +24,12 @@ class Intake:
         records: RecordBook,
         health: HealthBook,
         journal: Journal,
+        on_check_in: Callable[[], None],
     ) -> None:
         self.refused = 0  # forged, altered or from a revoked mote
         self.repeated = 0  # authentic, but seen before: a retry or a replay
-        self._ledgers, self._records, self._health, self._journal = (
-            ledgers,
-            records,
-            health,
-            journal,
-        )
+        self._ledgers, self._records, self._health = ledgers, records, health
+        self._journal, self._on_check_in = journal, on_check_in
 
     def use(self, site: Site, keyring: Keyring) -> None:
         self._site = site
@@ -61,6 +58,7 @@ class Intake:
             self.refused += 1
 
     def _check_in(self, mote: str, body: bytes, gateway: str, now_s: float) -> None:
+        self._on_check_in()
         contact = self._ledgers[mote].contact
         if not contact.heard_s or contact.lost:
             self._journal.event(now_s, "joined", mote, "is back" if contact.lost else "has joined")

@@ -23,10 +23,15 @@ class Storing:
     ) -> None:
         self._state, self._journal, self._records, self._time = state, journal, records, time
         self._active = False  # without it, nothing but the time can have changed
+        self._ledgers_active = False
         self._saved_all_s = 0.0
         self._kept_floor = Floor()
 
     def note_activity(self) -> None:
+        self._active = self._ledgers_active = True
+
+    def note_records(self) -> None:
+        """Most packets hold only these, which change no ledger but in its minor fields."""
         self._active = True
 
     def is_active(self) -> bool:
@@ -42,7 +47,8 @@ class Storing:
             return None
         batch, spans = self._journal.take(), self._records.take_spans()
         # A correction and the moment that it was made at must be stored together.
-        batch.state = state.changes(save_all or bool(batch.corrections or batch.events))
+        minor_too = save_all or bool(batch.corrections or batch.events)
+        batch.state = state.changes(minor_too, ledgers_too=minor_too or self._ledgers_active)
         floor, valued = self._time.floor(state.sessions.proposed), frozenset(site.utility.nodes)
         try:
             if batch != Batch():
@@ -59,5 +65,5 @@ class Storing:
             keyring.keep(floor)  # if this fails, the batch is stored, but a new session must wait
             self._kept_floor = floor
         state.sessions.stored(floor.session)
-        self._active = False
+        self._active = self._ledgers_active = False
         return None if batch == Batch() else batch

@@ -41,10 +41,12 @@ class State:
                 f"the controller's state is damaged ({type(error).__name__}); restore a backup"
             ) from error
 
-    def changes(self, minor_too: bool) -> dict[str, str]:
+    def changes(self, minor_too: bool, ledgers_too: bool = True) -> dict[str, str]:
         """The rows to store. Call `committed` once they are."""
-        ledgers = {_MOTE + mote: ledger for mote, ledger in self.ledgers.items()}
-        rows = self._saver.changes(self._owners | ledgers, minor_too)
+        owners = self._owners
+        if ledgers_too:
+            owners = owners | {_MOTE + mote: ledger for mote, ledger in self.ledgers.items()}
+        rows = self._saver.changes(owners, minor_too)
         if rows:
             rows[_FORMAT_KEY] = json.dumps({"format": FORMAT})
         return rows
