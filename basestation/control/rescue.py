@@ -11,6 +11,7 @@ the whole time between check-ins can help it.
 
 The longer the mote has been looked for in vain, the more check-ins are left out in between. Those
 that are kept have round numbers, which is when a mote that is short of energy listens.
+No mote is asked for a run that its battery cannot spare.
 """
 
 from collections import Counter
@@ -28,7 +29,10 @@ _DAY_S = 86_400
 _LEAST_S = 3
 _MOST_S = 0xFFFF
 _LONGEST_RUN_C = 1.2  # about what the most beacons in a run cost
-_WHOLE_RUN_SHARE = 0.005  # of its battery: what a mote may spend on a run that fills the whole time
+_LONGEST_FROM_S = 200  # on either side; a shorter run has fewer beacons
+# The shares of its battery that a mote may spend on one run.
+_PARENT_SHARE = 0.007
+_WHOLE_RUN_SHARE = 0.005  # for one that fills the whole time
 _BYSTANDER_SHARE = 0.001
 
 
@@ -36,6 +40,13 @@ _BYSTANDER_SHARE = 0.001
 class Rescue:
     either_side_s: dict[str, int] = field(default_factory=dict)  # by the mote that sends beacons
     no_leaves: bool = False
+
+    def ask(self, mote: Mote, either_side_s: int, share: float) -> None:
+        """Unless the run would take more than that share of its battery. The longest run counts."""
+        cost_c = _LONGEST_RUN_C * min(either_side_s / _LONGEST_FROM_S, 1)
+        if mote.battery is None or cost_c <= share * mote.battery.capacity_c:
+            longest_s = max(self.either_side_s.get(mote.id, 0), either_side_s)
+            self.either_side_s[mote.id] = min(longest_s, _MOST_S)
 
 
 class Rescuer:
@@ -71,22 +82,22 @@ class Rescuer:
             whole = tries % 3 == 2 or (tries % 3 == 1 and tries < _EAGER_TRIES)
             if not heard_s:
                 for other in able if due and whole else ():
-                    if other.id in its_parents and _can_spare(other, _WHOLE_RUN_SHARE):
-                        _widen(rescue, other.id, every_s // 2)
+                    if other.id in its_parents:
+                        rescue.ask(other, every_s // 2, _WHOLE_RUN_SHARE)
                 continue
             rescue.no_leaves |= 0 < tries < _EAGER_TRIES and not away
             rescue.no_leaves |= tries >= _EAGER_TRIES and (number - 1) % (4 * every) == 0
             width_s = _stray_s(int(next_s - heard_s), every_s)
             for other in able:
                 if other.id in its_parents and due:
-                    spared = whole and _can_spare(other, _WHOLE_RUN_SHARE)
-                    _widen(rescue, other.id, every_s // 2 if spared else width_s)
+                    rescue.ask(other, width_s, _PARENT_SHARE)
+                    if whole:
+                        rescue.ask(other, every_s // 2, _WHOLE_RUN_SHARE)
                 elif counted and tries in _BYSTANDER_TRIES:
                     # It may have lost the time as well, which by now is worth a whole run.
-                    if tries >= _EAGER_TRIES and _can_spare(other, _WHOLE_RUN_SHARE):
-                        _widen(rescue, other.id, every_s // 2)
-                    elif _can_spare(other, _BYSTANDER_SHARE):
-                        _widen(rescue, other.id, width_s)
+                    if tries >= _EAGER_TRIES:
+                        rescue.ask(other, every_s // 2, _WHOLE_RUN_SHARE)
+                    rescue.ask(other, width_s, _BYSTANDER_SHARE)
         return rescue
 
 
@@ -101,11 +112,3 @@ def _every(tries: int, check_in_s: int) -> int:
 def _stray_s(unheard_s: int, check_in_s: int) -> int:
     stray_ppm = timing.LEARNT_PPM + timing.swing_ppm(0, unheard_s)
     return min(_LEAST_S + unheard_s * stray_ppm // 1_000_000, check_in_s // 2)
-
-
-def _can_spare(mote: Mote, share: float) -> bool:
-    return mote.battery is None or share * mote.battery.capacity_c >= _LONGEST_RUN_C
-
-
-def _widen(rescue: Rescue, mote: str, either_side_s: int) -> None:
-    rescue.either_side_s[mote] = min(max(rescue.either_side_s.get(mote, 0), either_side_s), _MOST_S)

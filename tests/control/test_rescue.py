@@ -52,18 +52,23 @@ def test_the_parent_looks_ever_longer_and_less_often(site):
     assert [made[hour].no_leaves for hour in (3, 4, 8, 10)] == [False, True, True, False]
 
 
+def test_a_tiny_battery_pays_for_the_first_short_runs_alone(tmp_path):
+    made = plans(make_site(tmp_path, CHAIN, check_in="1 h", battery="11 mAh"), {"c": 1}, 48)
+    assert [hour for hour, plan in made.items() if plan.either_side_s] == [3, 4, 5, 6, 7, 8]
+
+
 def test_large_batteries_pay_for_whole_runs_and_for_bystanders(large_site):
     made = plans(large_site, {"c": 1}, 12)
     assert [hour for hour in range(3, 9) if made[hour].either_side_s["b"] == 1800] == [4, 5, 7, 8]
     assert [hour for hour, plan in made.items() if "a" in plan.either_side_s] == [7, 11]
 
 
-def test_on_middling_batteries_bystanders_send_only_a_few_whole_runs(tmp_path):
+def test_on_middling_batteries_bystanders_send_only_a_few_runs(tmp_path):
     made = plans(make_site(tmp_path, CHAIN, check_in="1 h", battery="150 mAh"), {"c": 1}, 200)
     runs = {
         hour: plan.either_side_s["a"] for hour, plan in made.items() if "a" in plan.either_side_s
     }
-    assert runs == dict.fromkeys((11, 19, 35, 67), 1800)
+    assert runs == {7: 31} | dict.fromkeys((11, 19, 35, 67), 1800)
 
 
 def test_a_mote_that_was_never_heard_gets_only_whole_runs_and_ever_fewer(large_site):
