@@ -20,6 +20,7 @@ from basestation.planning.intervals import choose_sending
 from basestation.planning.mixing import Mixer
 from basestation.planning.model import Plan, PlannedBlock, Request, Round
 from basestation.planning.network import Column, Tree
+from basestation.planning.ordering import spread
 from basestation.planning.overheads import Overheads
 from basestation.planning.savings import unneeded_starts_j, with_cheaper_check_ins
 from basestation.planning.spare_energy import Blocks, SpareEnergy
@@ -162,7 +163,7 @@ class Draft:
 
     def finish_filling(self, cycle: layout.Cycle, filling: layout.Filling) -> Plan:
         if self.request.policy == "plan":
-            self._read_evenly(cycle, filling, self.budget_j)
+            self._read_evenly(cycle, spread(filling, cycle, self.budget_j), self.budget_j)
         else:
             self._adopt(filling)
         return self.finish(cycle.origin, cycle.length)

@@ -1,7 +1,6 @@
 """From the LP's fractions to whole blocks."""
 
 import math
-from collections import defaultdict
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from basestation.planning.layout import (
 )
 from basestation.planning.mixing import Mixer
 from basestation.planning.network import Column
+from basestation.planning.ordering import spread
 from basestation.selection.program import Program, Vector
 
 _DISCOUNTS = (0.8, 0.3)  # of the LP's prices: what is left over has ever fewer other uses
@@ -140,30 +140,6 @@ def _reconsider(lengths: "_Lengths", mixer: Mixer, block: Block, prices: Vector)
     if lengths.value < value:
         lengths.put(block, before)
         lengths.solve()
-
-
-def spread(filling: Filling, cycle: Cycle, budget_j: Vector) -> Filling:
-    """Reorder blocks that are alike, so that utility and each mote's wear come evenly over time."""
-    if not filling:
-        return filling
-    loads = np.array(
-        [n * np.append(c.cost_j / np.maximum(budget_j, 1e-9), c.utility) for _, c, n in filling]
-    )
-    loads[:, -1] *= math.sqrt(len(budget_j)) / loads[:, -1].sum() / filling[0][0].repeats
-    fair = loads.sum(axis=0) / len(cycle.blocks)
-    waiting: dict[tuple[int, int, int], list[int | None]] = defaultdict(list)
-    places = {entry[0]: place for place, entry in enumerate(filling)}
-    for block in cycle.blocks:
-        waiting[block.room, block.repeats, block.since_check_in].append(places.get(block))
-    ahead, spread = np.zeros(len(fair)), []
-    for block in cycle.blocks:
-        alike = waiting[block.room, block.repeats, block.since_check_in]
-        after = [ahead - fair + (0 if place is None else loads[place]) for place in alike]
-        best = int(np.argmin(np.square(after).sum(axis=1)))
-        ahead, place = after[best], alike.pop(best)
-        if place is not None:
-            spread.append((block, *filling[place][1:]))
-    return spread
 
 
 class _Lengths:

@@ -8,9 +8,9 @@ import numpy as np
 
 from basestation.planning import layout, rivals
 from basestation.planning.costs import Costs, sample_sleep_j
-from basestation.planning.filling import spread
 from basestation.planning.layout import Cycle, Filling
 from basestation.planning.network import Column, Tree
+from basestation.planning.ordering import spread
 from basestation.planning.patterns import Run, mask_of, separate_runs
 from basestation.planning.rates import Rates
 from basestation.planning.sharing import Sharing
