@@ -30,7 +30,7 @@ from protocol.timing import MAX_HOPS, STEP_MS
 FETCHING, AWAITING_STEP, BEACONING, HANDING_ON, GATHERING, REPORTING, DONE, FAILED = range(8)
 
 _TRIES = 10  # or half as many, where no child depends on them
-_POLL_MS = 450  # while the parent is still fetching our packets
+_POLL_MS = 450  # while the parent is still fetching our packets, or we have no room for them
 _FETCH_MS = 100
 _KEEP_ALIVE_MS = 500
 _RETRY_MS = 300  # by then a child that did not get its answer has called again
@@ -72,7 +72,7 @@ class CheckIn:
         self._start_ms = 0
         self._report_ms = 0
         self._talked_ms = 0  # when the parent last replied
-        self._poll_ms = 0  # when to ask it for more
+        self._got_packets = False  # in that reply
 
     def run(
         self, start_s: int, reply: frames.Reply, delay_ms: int, usual: list[int], reported: bool
@@ -104,8 +104,8 @@ class CheckIn:
 
     def _fetch(self) -> int:
         last_ms = self._return_ms(self._level)
-        while self._is_leaf() and self._downlink.awaited and self._poll_ms < last_ms:
-            self._waiter.radio_on_at(self._poll_ms)
+        while self._is_leaf() and self._downlink.awaited and self._poll_ms() < last_ms:
+            self._waiter.radio_on_at(self._poll_ms())
             self._talk(0)
         # Without an acknowledgement, the order to be a leaf may be out of date.
         return GATHERING if self._is_leaf() and self._inbox.acknowledged else AWAITING_STEP
@@ -120,10 +120,10 @@ class CheckIn:
             # Fetching must not make it miss its step, where its children expect it.
             if not self._downlink.awaited or now_ms >= self._step_ms() - _FETCH_MS:
                 return BEACONING
-            if now_ms >= self._poll_ms:
+            if now_ms >= self._poll_ms():
                 self._talk(0)
             else:
-                self._waiter.listen(min(self._poll_ms, self._step_ms() - _FETCH_MS))
+                self._waiter.listen(min(self._poll_ms(), self._step_ms() - _FETCH_MS))
 
     def _beacon(self) -> int:
         due_ms = self._step_ms() + _LEAST_JITTER_MS + os.urandom(1)[0] % timing.BEACON_GAP_MS
@@ -140,10 +140,10 @@ class CheckIn:
     def _hand_on(self) -> int:
         while (now_ms := self._clock.now_ms()) < self._return_ms(self._level + 1):
             until_ms = self._children_need_ms()
-            if self._downlink.awaited and now_ms >= self._poll_ms:
+            if self._downlink.awaited and now_ms >= self._poll_ms():
                 self._talk(0)
             elif self._downlink.awaited:
-                self._waiter.listen(self._poll_ms)
+                self._waiter.listen(self._poll_ms())
             elif now_ms < until_ms:
                 self._waiter.listen(until_ms)
             else:
@@ -224,7 +224,12 @@ class CheckIn:
             else:
                 self._downlink.put(packet)
         self._talked_ms = self._clock.now_ms()
-        self._poll_ms = self._talked_ms + (0 if reply.packets else _POLL_MS)
+        self._got_packets = bool(reply.packets)
+
+    def _poll_ms(self) -> int:
+        """When to ask the parent for more. It goes to sleep if it is not asked at all."""
+        at_once = self._got_packets and not self._downlink.is_crowded()
+        return self._talked_ms + (0 if at_once else _POLL_MS)
 
     def _step_ms(self) -> int:
         return self._start_ms + self._level * STEP_MS

@@ -5,6 +5,8 @@ from protocol.fields import Buffer
 from protocol.limits import FORWARDING_BYTES
 
 RELAY_ROOMY_BYTES = 1500
+_CROWDED_BYTES = 900  # this and the next: beyond roomy
+_FULL_BYTES = 1700
 _SMALL_BYTES = 40  # an acknowledgement
 
 
@@ -54,6 +56,9 @@ class DownlinkQueue:
 
     Two children may ask for one address, when a mote has just changed its parent. So a packet is
     kept after it has been handed out, unless it is large and the queue is over `roomy_bytes`.
+
+    A relay's heap cannot hold all that may pass through it. It fetches slowly while the queue is
+    crowded, and a full one drops large packets, which the base station sends again.
     """
 
     def __init__(self, roomy_bytes: int) -> None:
@@ -63,7 +68,12 @@ class DownlinkQueue:
         self._packets: list[bytes] = []
         self._addresses: list[int] = []  # of each
 
+    def is_crowded(self) -> bool:
+        return self.size > self._roomy_bytes + _CROWDED_BYTES
+
     def put(self, packet: bytes) -> None:
+        if self.size > self._roomy_bytes + _FULL_BYTES and len(packet) > _SMALL_BYTES:
+            return
         self._packets.append(packet)
         self._addresses.append(packets.address_of(packet))
         self.size += len(packet)

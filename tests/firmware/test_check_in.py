@@ -78,6 +78,20 @@ def test_a_relay_hands_packets_down_and_carries_reports_up(chip, attendant, pare
     assert (attendant._descendants.usual(), attendant._choice.failures) == ([CHILD], 0)
 
 
+def test_a_relay_fetches_no_faster_than_its_child_takes_and_so_drops_nothing(
+    chip, attendant, parent
+):
+    chunks = [packet(CHILD, 163) for _ in range(25)]
+    parent.downlink = [acknowledgement(), *chunks]
+    for number in range(25):
+        flags = frames.CHECK_IN | frames.FIRST * (number == 0)
+        into_ms = 1200 + 60 * number
+        arrive_at(chip, upload(CHECK_IN_S + into_ms // 1000, flags, wants=(CHILD,)), into_ms)
+    attendant.attend(0)
+    replies = [frames.unpack_reply(each[:-8]) for each in chip.air.sent if each[0] == frames.REPLY]
+    assert [reply.packets for reply in replies] == chunks
+
+
 def test_a_child_that_falls_silent_delays_the_report_by_a_second_at_most(chip, attendant, parent):
     arrive_at(chip, upload(CHECK_IN_S, frames.CHECK_IN | frames.FIRST), 900)
     attendant.attend(0)

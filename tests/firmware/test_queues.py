@@ -2,7 +2,12 @@
 
 from firmware.network.descendants import Descendants
 from firmware.network.link_counts import LinkCounts
-from firmware.network.queues import FORWARDING_BYTES, DownlinkQueue, ForwardingQueue
+from firmware.network.queues import (
+    FORWARDING_BYTES,
+    RELAY_ROOMY_BYTES,
+    DownlinkQueue,
+    ForwardingQueue,
+)
 from protocol import frames, packets, records, reports
 from tests.firmware.parts import CHILD, KEY, START_S, packet
 
@@ -39,6 +44,15 @@ def test_a_crowded_queue_lets_go_of_large_packets_that_it_has_handed_out():
     queue, held = downlink_queue(350)
     assert queue.hand_out((7,), 0)[0] == held[0] + held[1]
     assert (queue.hand_out((7,), 0)[0], queue.size) == (held[1], 300)
+
+
+def test_a_full_queue_drops_large_packets_but_no_acknowledgement():
+    queue, small = DownlinkQueue(RELAY_ROOMY_BYTES), packet(8, 12)
+    for _ in range(40):
+        queue.put(packet(7, 163))
+    queue.put(small)
+    assert queue.is_crowded() and queue.size < 3500
+    assert queue.hand_out((8,), 0)[0] == small
 
 
 def test_the_outbox_sends_childrens_packets_first_and_keeps_all_until_delivered(core, link):
