@@ -1,4 +1,8 @@
-"""What a new plan may spend, and how much of the plan in force the batteries can pay for."""
+"""What a new plan may spend, and how much of the plan in force the batteries can pay for.
+
+Most surprises are bad ones, and each new plan costs energy to deliver. What is planned late in life
+bears all of that in a short time. So earlier plans hold some of each battery back for later ones.
+"""
 
 from basestation.control.cut_off import MARGIN_SHARE
 from basestation.control.forecast import Forecast
@@ -7,15 +11,21 @@ from basestation.planning.slots import route
 from basestation.site.model import Site
 
 _CAUTION = 1.9  # standard deviations of a battery's estimate that are left unplanned
+_LASTING_SIGMA = 0.04  # of the battery; doubt beyond this is gone before the next plan
+_EARLY_CAUTION = 0.8  # for that part of a standard deviation
 _LIKELY = 1.4  # of them, by which the cut-off comes sooner than its margin says
 _RESERVE = 0.03  # of the rest, for errors in the costs
+_HELD_BACK = 0.06  # of the battery, for a whole lifetime of plans to come
+_LAST_PLAN_AT = 0.75  # of the lifetime
 _STEPS = 10  # in which the rest of a plan is valued
 
 
 def budget_j(forecast: Forecast, site: Site, mote: str, first: int) -> float:
     if not forecast.has_voltages(mote):
         return max(forecast.left_at(site, mote, first).safe_j, 0.0)
-    return max((1 - _RESERVE) * _before_cut_off_j(forecast, site, mote, first, _CAUTION), 0.0)
+    held_j = _HELD_BACK * max(_LAST_PLAN_AT - first / site.rounds, 0) * _label_j(site, mote)
+    left_j = _before_cut_off_j(forecast, site, mote, first, _CAUTION)
+    return max((1 - _RESERVE) * left_j - held_j, 0.0)
 
 
 def affordable(
@@ -52,6 +62,12 @@ def remaining_value(forecast: Forecast, plan: Plan, request: Request) -> float:
 def _before_cut_off_j(
     forecast: Forecast, site: Site, mote: str, first: int, sigmas: float
 ) -> float:
-    battery, left = site.motes[mote].battery, forecast.left_at(site, mote, first)
-    margin_j = MARGIN_SHARE * battery.energy_j if battery else 0.0
-    return left.likely_j - sigmas * left.sigma_j - margin_j
+    label_j, left = _label_j(site, mote), forecast.left_at(site, mote, first)
+    lasting_j = min(left.sigma_j, _LASTING_SIGMA * label_j)
+    doubt_j = sigmas * lasting_j + min(sigmas, _EARLY_CAUTION) * (left.sigma_j - lasting_j)
+    return left.likely_j - doubt_j - MARGIN_SHARE * label_j
+
+
+def _label_j(site: Site, mote: str) -> float:
+    battery = site.motes[mote].battery
+    return battery.energy_j if battery else 0.0

@@ -28,6 +28,7 @@ class Use(Enum):
     """When the new plan is used: the least that it must be worth, over the plan in force."""
 
     ALWAYS = 0.0
+    UNLESS_FAR_WORSE = 0.7  # it spreads over the rest of the life what would be a hole at the end
     UNLESS_WORSE = 0.99
     IF_BETTER = 1.02  # it has paid for its own delivery; the margin is for motes that miss it
 
@@ -135,7 +136,10 @@ class Causes:
     def _large_shortfall(self, shares: Mapping[str, float]) -> Cause | None:
         working = (mote for mote in sorted(shares) if not self._ledgers[mote].orders.resting)
         short = [mote for mote in working if 0 < shares[mote] < 1 - _MOST_SHORTFALL]
-        return Cause(f"mote {min(short, key=shares.__getitem__)} would not last") if short else None
+        if not short:
+            return None
+        weakest = min(short, key=shares.__getitem__)
+        return Cause(f"mote {weakest} would not last", Use.UNLESS_FAR_WORSE)
 
 
 def _links_moved(plan: Plan, then: Links, now: Links) -> bool:

@@ -66,9 +66,11 @@ class CutOff:
         if battery is None or not self._forecast.has_voltages(mote):
             return math.inf  # without a voltage, plans keep to the worst case already
         left, most_j = self._forecast.left_at(site, mote, first), MARGIN_SHARE * battery.energy_j
-        # The safe estimate is cautious enough while it is vague, and gets a margin as it sharpens.
-        margin_j = max(most_j - left.sigma_j, -most_j)
-        return left.safe_j - margin_j - plan.background_j.get(mote, 0.0) * (plan.end_round - first)
+        # Early on there is time to learn more, so doubt alone stops no mote.
+        trusted_j = left.safe_j + (left.likely_j - left.safe_j) * (1 - first / site.rounds) ** 2
+        # A vague estimate is cautious in itself, but an order still rests on an old report.
+        margin_j = max(most_j - left.sigma_j, most_j / 2)
+        return trusted_j - margin_j - plan.background_j.get(mote, 0.0) * (plan.end_round - first)
 
 
 def _first_unaffordable(plan: Plan, mote: str, numbers: range, spare_j: float) -> int:

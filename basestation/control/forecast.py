@@ -14,6 +14,9 @@ from basestation.planning.batteries import spendable_share
 from basestation.site.model import Battery, Mote, Site
 
 _LEAST_SCALE = 0.9
+# Shares of a battery. Links and roles change, so the meter is compared with recent plans alone.
+_MEMORY_SHARE = 0.2
+_PRIOR_SHARE = 0.05
 
 
 class Left(NamedTuple):
@@ -59,7 +62,7 @@ class Forecast:
         if estimator is None:
             return Left(math.inf, 0.0, math.inf)
         # The forecast starts with the benefit of the doubt, which experience wears away.
-        meter, prior_j = ledger.meter, 0.1 * estimator.battery.energy_j
+        meter, prior_j = ledger.meter, _PRIOR_SHARE * estimator.battery.energy_j
         scale = max((meter.metered_j + prior_j) / (meter.expected_j + prior_j), _LEAST_SCALE)
         reported_s = ledger.health["second"]
         to_go_s = max(self._rounds.start_of(site.rounds) - reported_s, 0)
@@ -72,19 +75,20 @@ class Forecast:
             outlook.safe_j / scale - spent_j,
         )
 
-    def compare(
-        self, mote: str, span_s: tuple[int, int], metered_j: float, check_in_s: int
-    ) -> None:
+    def compare(self, site: Site, mote: str, span_s: tuple[int, int], metered_j: float) -> None:
         """Note how the meter compares with the forecast, so that later plans can allow for it."""
         first, end = (self._rounds.number_at(time_s) + 1 for time_s in span_s)
         plan, ledger = self._plans.at(first), self._ledgers[mote]
+        battery = site.motes[mote].battery
         # A plan's first hours hold the one-off costs of delivering it.
         if (
             plan
-            and span_s[0] > self._rounds.start_of(plan.first_round) + check_in_s
+            and battery
+            and span_s[0] > self._rounds.start_of(plan.first_round) + site.check_in_s
             and plan is self._plans.at(end - 1)
             and mote in plan.background_j
             and not ledger.orders.resting
             and end <= plan.end_round
         ):
-            ledger.meter.compare(plan.spend_j(first, end)[mote], metered_j)
+            expected_j = plan.spend_j(first, end)[mote]
+            ledger.meter.compare(expected_j, metered_j, _MEMORY_SHARE * battery.energy_j)

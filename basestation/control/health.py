@@ -59,7 +59,7 @@ class HealthBook:
         metered_j = self._count(site, site.motes[mote], health, restarted, ids, now_s)
         if before and not restarted:
             span_s = before["second"], fields["second"]
-            self._forecast.compare(mote, span_s, metered_j, site.check_in_s)
+            self._forecast.compare(site, mote, span_s, metered_j)
         for address, sends, acknowledged in health.links:
             if address in ids and self._was_there(site, ids[address], before.get("second"), now_s):
                 self._links.count(mote, ids[address], sends, acknowledged)

@@ -46,11 +46,11 @@ def test_a_lost_relay_forces_a_plan_and_a_lost_leaf_only_suggests_one(ask, mote,
 
 def test_a_small_shortfall_waits_for_the_regular_look_and_a_large_one_does_not(ask):
     assert ask(LOOK // 2, share=0.95) is None
-    assert ask(LOOK // 2, share=0.5) == Cause("mote a would not last")
+    assert ask(LOOK // 2, share=0.5) == Cause("mote a would not last", Use.UNLESS_FAR_WORSE)
     assert ask(LOOK // 2 + LOOK, share=0.95) == Cause("mote a would not last", Use.IF_BETTER)
 
 
 def test_a_lost_leaf_neither_hides_a_shortfall_nor_puts_off_the_look(ask):
     assert ask(LOOK - 60, "b").text == "mote b is lost"
     assert ask(LOOK, "b", share=0.95).text == "mote a would not last"
-    assert ask(LOOK + 180, "b", share=0.5) == Cause("mote a would not last")
+    assert ask(LOOK + 180, "b", share=0.5).use is Use.UNLESS_FAR_WORSE

@@ -1,5 +1,6 @@
 """What a mote's meter has counted, and what is known of its battery."""
 
+import math
 from dataclasses import dataclass, field
 
 from protocol.reports import STATES
@@ -15,7 +16,7 @@ class Meter:
     cpu_ma: float = 0.0  # this and the next: as a current sensor has measured them
     listen_ma: float = 0.0
     current_samples: int = 0
-    expected_j: float = 0.0  # this and the next: the plans' forecast and the meter, over one span
+    expected_j: float = 0.0  # this and the next: the plans' forecast and the meter, of late
     metered_j: float = 0.0
 
     def state_ms(self) -> dict[str, int]:
@@ -39,9 +40,11 @@ class Meter:
         self.cpu_ma += (cpu_ma - self.cpu_ma) / self.current_samples
         self.listen_ma += (listen_ma - self.listen_ma) / self.current_samples
 
-    def compare(self, expected_j: float, metered_j: float) -> None:
-        self.expected_j += expected_j
-        self.metered_j += metered_j
+    def compare(self, expected_j: float, metered_j: float, memory_j: float) -> None:
+        """What was spent more than `memory_j` ago counts for less and less."""
+        kept = math.exp(-metered_j / memory_j)
+        self.expected_j = kept * self.expected_j + expected_j
+        self.metered_j = kept * self.metered_j + metered_j
 
 
 @dataclass
