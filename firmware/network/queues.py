@@ -4,9 +4,9 @@ from protocol import frames, packets
 from protocol.fields import Buffer
 from protocol.limits import FORWARDING_BYTES
 
-RELAY_ROOMY_BYTES = 1500
-_CROWDED_BYTES = 900  # this and the next: beyond roomy
-_FULL_BYTES = 1700
+RELAY_ROOMY_BYTES = 1200
+_CROWDED_BYTES = 600  # this and the next: beyond roomy
+_FULL_BYTES = 1300
 _SMALL_BYTES = 40  # an acknowledgement
 
 
