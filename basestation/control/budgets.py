@@ -41,6 +41,17 @@ def affordable(
     return shares
 
 
+def overtaxed(forecast: Forecast, plan: Plan, request: Request) -> list[str]:
+    """The relays of check-ins that would not last even if they rested from now on."""
+    first, relays = request.first_round, set(plan.check_in_parents.values())
+    return [
+        mote
+        for mote in sorted(relays.intersection(request.budget_j or ()))
+        if _before_cut_off_j(forecast, request.site, mote, first, _LIKELY)
+        < (plan.end_round - first) * plan.background_j[mote]
+    ]
+
+
 def remaining_value(forecast: Forecast, plan: Plan, request: Request) -> float:
     """What the plan would still deliver, with branches resting as relays run short.
 

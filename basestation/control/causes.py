@@ -45,13 +45,14 @@ class Causes:
         self._rounds, self._ledgers, self._forecast = rounds, ledgers, forecast
         self._looked_round = 0
         self._weighed: set[str] = set()  # motes whose coming or going was not worth a new plan
+        self._overtaxed: set[str] = set()  # relays for whose sake a plan has been asked for
         self._give_up_s: dict[str, float] = {}  # when to drop a lost mote from the plan
         self._planned_links: Links | None = None  # that the plan in force was made with
         self._update_bytes = 0.0  # that it has paid for
 
     def adopted(self, request: Request, first: int) -> None:
         self._planned_links, self._update_bytes = request.links, request.update_bytes
-        self._weighed, self._looked_round = set(), first
+        self._weighed, self._overtaxed, self._looked_round = set(), set(), first
 
     def find(
         self, plan: Plan, request: Request, present: set[str], life_rounds: int, now_s: float
@@ -108,11 +109,14 @@ class Causes:
         waited = request.first_round - self._looked_round
         if request.policy == "all" or waited < interval // _URGENT_SOONER:
             return None
-        # Between looks it takes evidence, and not mere doubt. Near the end, a new plan would cost
-        # more than the hole that resting leaves.
-        if waited < interval:
+        # Near the end, a new plan would cost more than it could save.
+        in_time = site.rounds - request.first_round >= interval // 2
+        overtaxed = set(budgets.overtaxed(self._forecast, plan, request)) - self._overtaxed
+        if overtaxed and in_time:
+            self._overtaxed |= overtaxed
+            return Cause(f"relay {min(overtaxed)} would not last", Use.IF_BETTER)
+        if waited < interval:  # between looks it takes evidence, and not mere doubt
             shares = budgets.affordable(self._forecast, plan, request, sigmas=0)
-            in_time = site.rounds - request.first_round >= interval // 2
             return self._large_shortfall(shares) if in_time else None
         shares = budgets.affordable(self._forecast, plan, request)
         if cause := self._large_shortfall(shares):

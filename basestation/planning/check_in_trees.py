@@ -1,7 +1,7 @@
 """Who relays for whom at check-ins."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from protocol.limits import MAX_DESCENDANTS
 _USUAL_EXCHANGE_MS = 30  # without its code, which says nothing of the link
 _MAINS_HOP = 0.7
 _HABIT = 0.5  # a hop in use counts for this much less; a change unsettles a few check-ins
+_OVERTAXED_TOLL = 8  # in hops
 _AVERSIONS = (0.5, 1.5, 4.0)  # in hops, to a parent whose price is the highest
 
 
@@ -38,6 +39,19 @@ def sparing_trees(costs: Costs, usual: Mapping[str, str], prices: Vector) -> Ite
     shares = np.sqrt(prices / (prices.max() or 1))
     for aversion in _AVERSIONS:
         yield check_in_tree(costs, usual, aversion * shares)
+
+
+def relieved(
+    costs: Costs, usual: Mapping[str, str], tree: Tree, shortfall_j: Callable[[Tree], Vector]
+) -> Tree:
+    """Led round the relays that could not pay for their check-ins, as far as that helps."""
+    missing_j, tolls = shortfall_j(tree), np.zeros(len(costs.motes))
+    while overtaxed := [relay for relay in tree.values() if missing_j[relay] and not tolls[relay]]:
+        tolls[overtaxed] = _OVERTAXED_TOLL
+        other = check_in_tree(costs, usual, tolls)
+        if (others_j := shortfall_j(other)).sum() < missing_j.sum():
+            tree, missing_j = other, others_j
+    return tree
 
 
 def crowded(tree: Tree) -> dict[int, int]:

@@ -12,7 +12,7 @@ from basestation.errors import InputError
 from basestation.planning import advice, layout, rivals, rotation
 from basestation.planning.batteries import first_budget_j
 from basestation.planning.bound import upper_bound
-from basestation.planning.check_in_trees import check_in_tree, sparing_trees
+from basestation.planning.check_in_trees import check_in_tree, relieved, sparing_trees
 from basestation.planning.costs import Costs
 from basestation.planning.filling import fill, fill_every_round
 from basestation.planning.floors import silence_round
@@ -46,14 +46,16 @@ class Draft:
         )
         self.warnings: list[str] = []
         self.blocks: Blocks = []
-        self.check_in_tree = check_in_tree(costs, request.check_in_parents)
-        self.sending = choose_sending(costs, self.check_in_tree, request.batches)
-        self.costs = costs.sending_by(self.sending, self.check_in_tree)
-        self.extra_j = self._overhead_j(self.check_in_tree)
         given = request.budget_j or {}
         self.total_j = np.array(
             [given.get(mote.id, first_budget_j(mote, site.lifetime_s)) for mote in costs.motes]
         )
+        tree = check_in_tree(costs, request.check_in_parents)
+        self.sending = choose_sending(costs, tree, request.batches)
+        self.costs = costs.sending_by(self.sending, tree)
+        self.check_in_tree = relieved(costs, request.check_in_parents, tree, self._shortfall_j)
+        self.costs = costs.sending_by(self.sending, self.check_in_tree)
+        self.extra_j = self._overhead_j(self.check_in_tree)
         self.budget_j = self.total_j - self.extra_j
         self.prices = np.zeros(len(self.budget_j))
         self.bound: float | None = None
@@ -217,6 +219,9 @@ class Draft:
         total_j = self.rounds * overheads.background_j() + overheads.delivery_j()
         total_j += overheads.update_j(self.request.update_bytes)
         return total_j + overheads.forming_j() if self.request.budget_j is None else total_j
+
+    def _shortfall_j(self, tree: Tree) -> Vector:
+        return np.maximum(self._overhead_j(tree) - self.total_j, 0)
 
     def _reroute_check_ins(self, everyone: bool = False) -> None:
         """Route check-ins through motes with energy to spare."""

@@ -10,6 +10,7 @@ from basestation.control.forecast import Left
 from basestation.control.state.meter import Meter
 from basestation.control.state.plans import Plans
 from basestation.control.state.rounds import Rounds
+from basestation.planning.model import Request
 from basestation.planning.planner import plan_site
 from tests.sites import make_site
 
@@ -64,6 +65,13 @@ def test_at_the_end_even_the_safe_estimate_is_not_spent_to_its_last(site, sigma)
     just_enough = hour / site.motes["a"].battery.energy_j + 2.5 * sigma
     assert rests(site, 1380, just_enough + 0.01, sigma)
     assert not rests(site, 1380, just_enough + 0.03, sigma)
+
+
+@pytest.mark.parametrize(("likely", "named"), [(0.02, ["a"]), (0.9, [])])
+def test_only_a_relay_is_overtaxed_and_only_if_resting_would_not_save_it(tmp_path, likely, named):
+    site = make_site(tmp_path, "g-a a-b", lifetime="1 day", battery="20 mAh", check_in="1 h")
+    request = Request(site, first_round=720, budget_j=dict.fromkeys("ab", 0.0))
+    assert budgets.overtaxed(forecast(site, likely, 0.01), plan_site(site), request) == named
 
 
 def test_the_meter_is_compared_with_recent_plans_more_than_with_old_ones():

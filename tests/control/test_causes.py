@@ -24,9 +24,10 @@ def ask(tmp_path, monkeypatch):
     causes = Causes(rounds, defaultdict(Ledger), None)
     first_request = Request(site, budget_j={})
 
-    def ask(first, absent="", share=1.0):
+    def ask(first, absent="", share=1.0, overtaxed=()):
         """`share` is how much of its work mote a can pay for."""
         monkeypatch.setattr(budgets, "affordable", lambda *_, **__: {"a": share, "b": 1.0})
+        monkeypatch.setattr(budgets, "overtaxed", lambda *_: overtaxed)
         request = replace(first_request, first_round=first, absent=frozenset(absent))
         return causes.find(plan, request, set("ab") - set(absent), site.rounds, 60 * first)
 
@@ -48,6 +49,15 @@ def test_a_small_shortfall_waits_for_the_regular_look_and_a_large_one_does_not(a
     assert ask(LOOK // 2, share=0.95) is None
     assert ask(LOOK // 2, share=0.5) == Cause("mote a would not last", Use.UNLESS_FAR_WORSE)
     assert ask(LOOK // 2 + LOOK, share=0.95) == Cause("mote a would not last", Use.IF_BETTER)
+
+
+def test_a_relay_that_cannot_pay_for_check_ins_is_raised_once(ask):
+    assert ask(LOOK // 2, overtaxed=["a"]) == Cause("relay a would not last", Use.IF_BETTER)
+    assert ask(LOOK, overtaxed=["a"]) is None
+
+
+def test_no_plan_is_made_for_such_a_relay_in_the_last_hour(ask):
+    assert ask(1380, overtaxed=["a"]) is None
 
 
 def test_a_lost_leaf_neither_hides_a_shortfall_nor_puts_off_the_look(ask):
