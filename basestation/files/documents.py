@@ -1,13 +1,12 @@
 """TOML and JSON files."""
 
-import json
 import re
 import tomllib
-from collections import Counter
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
+import jiter
 import tomli_w
 
 from basestation.errors import InputError
@@ -40,28 +39,19 @@ def read_json(path: Path, warnings: list[str]) -> Any:
 
 
 def parse_json(text: str, path: Path) -> Any:
-    def once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        table = dict(pairs)
-        if len(table) < len(pairs):
-            twice = Counter(key for key, _ in pairs).most_common(1)[0][0]
-            raise InputError(f"{path}: the key {twice!r} appears twice in one object; remove one")
-        return table
-
+    """By jiter, which is twice as quick as `json`, and itself refuses repeated keys and great depth."""
     try:
-        document = json.loads(text, object_pairs_hook=once_each)
-    except InputError:
-        raise
+        return jiter.from_json(text.encode(), catch_duplicate_keys=True, cache_mode="keys")
     except ValueError as error:
-        raise InputError(f"{path}: {error}; it must be plain JSON") from None
-    except RecursionError:
-        raise InputError(f"{path} {_TOO_DEEP}") from None
-    _check_depth(document, path)
-    return document
+        if "recursion limit" in str(error):
+            raise InputError(f"{path} {_TOO_DEEP}") from None
+        cure = "remove one of the two" if "duplicate key" in str(error) else "it must be plain JSON"
+        raise InputError(f"{path}: {error}; {cure}") from None
 
 
-def _check_depth(document: Any, path: Path) -> None:
+def _check_depth(document: dict[str, Any], path: Path) -> None:
     """So that no later step, such as showing a value in a message, runs out of stack."""
-    level = [document] if isinstance(document, dict | list) else []
+    level: list[Any] = [document]
     for _ in range(MAX_DEPTH):
         members = [each.values() if isinstance(each, dict) else each for each in level]
         if {dict, list}.isdisjoint(map(type, chain.from_iterable(members))):

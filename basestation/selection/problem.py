@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from basestation.checks import Section, identifier, number
 from basestation.errors import InputError
-from basestation.selection.bulk_checks import are_ids, as_numbers, columns
+from basestation.selection.bulk_checks import are_distinct_pairs, as_ids, as_numbers, columns
 from basestation.selection.utilities import Function, Utility
 from basestation.selection.utility_spec import Positions, utility_from_spec
 
@@ -79,7 +79,8 @@ class Problem:
     def _check(self) -> None:
         senders, receivers, sends, receives = self.link_columns
         ids = [self.root, *(node.id for node in self.nodes)]
-        for listed in (ids, list(zip(senders, receivers, strict=True))):
+        distinct = as_ids(ids) == ids and are_distinct_pairs(ids, senders, receivers)
+        for listed in (ids, [] if distinct else list(zip(senders, receivers, strict=True))):
             if len(set(listed)) < len(listed):
                 repeated = Counter(listed).most_common(1)[0][0]
                 raise InputError(f"{repeated!r} is listed twice, or is the root; remove one")
@@ -87,8 +88,7 @@ class Problem:
         for node in self.nodes if as_numbers(costs) is None else ():
             number(node.energy, f"node {node.id!r}: energy")
             number(node.sense, f"node {node.id!r}: sense")
-        known, ends = dict.fromkeys(ids), {*senders, *receivers}
-        plain = ends <= known.keys() and are_ids(ends) and as_numbers(sends + receives) is not None
+        known, plain = dict.fromkeys(ids), distinct and as_numbers(sends + receives) is not None
         for link in () if plain else self.links:
             where = f"link {link.sender!r} to {link.receiver!r}"
             for end, cost in ((link.sender, link.send), (link.receiver, link.receive)):
@@ -140,8 +140,7 @@ def _nodes(file: Section) -> tuple[list[Node], Positions]:
         ids, energies, senses, xs, ys = table
         placed = any("x" in entry or "y" in entry for entry in file.items("nodes"))
         costs, places = as_numbers(energies + senses), as_numbers(xs + ys, -math.inf)
-        if are_ids(ids, (str, int)) and costs is not None and (places is not None or not placed):
-            ids = list(map(str, ids))
+        if (ids := as_ids(ids)) and costs is not None and (places is not None or not placed):
             pairs = [] if places is None else places.reshape(2, -1).T.tolist()
             nodes = list(map(Node, ids, *costs.reshape(2, -1).tolist()))
             return nodes, dict(zip(ids, pairs, strict=False))
@@ -163,9 +162,9 @@ def _links(file: Section) -> list[Link] | LinkColumns:
     keys = {"from": None, "to": None, "send": None, "receive": 0.0}
     if table := columns(file.items("links"), keys):
         senders, receivers, sends, receives = table
-        if as_numbers(sends + receives) is not None and are_ids(senders + receivers, (str, int)):
-            ends = list(map(str, senders)), list(map(str, receivers))
-            return LinkColumns(*ends, list(map(float, sends)), list(map(float, receives)))
+        costs, senders, receivers = as_numbers(sends + receives), as_ids(senders), as_ids(receivers)
+        if costs is not None and senders and receivers:
+            return LinkColumns(senders, receivers, *costs.reshape(2, -1).tolist())
     return [
         Link(
             identifier(e.get("from"), e.where),

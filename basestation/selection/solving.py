@@ -3,6 +3,7 @@
 import copy
 import math
 from collections import defaultdict
+from itertools import compress
 
 import numpy as np
 
@@ -182,12 +183,14 @@ def _verify(problem: Problem, solution: Solution) -> None:
     most = max(surplus.values(), default=0.0)
     for node in problem.nodes:
         spent[node.id] = node.sense * surplus[node.id]
-    for sender, receiver, send, receive in zip(*problem.link_columns, strict=True):
-        if flow := solution.flows.get((sender, receiver)):
-            spent[sender] += send * flow
-            spent[receiver] += receive * flow
-            surplus[sender] -= flow
-            surplus[receiver] += flow
+    links = problem.link_columns
+    used = map(solution.flows.__contains__, zip(links.sender, links.receiver, strict=True))
+    for sender, receiver, send, receive in compress(zip(*links, strict=True), used):
+        flow = solution.flows[sender, receiver]
+        spent[sender] += send * flow
+        spent[receiver] += receive * flow
+        surplus[sender] -= flow
+        surplus[receiver] += flow
     for node in problem.nodes:
         if (
             spent[node.id] > node.energy * (1 + TOLERANCE)

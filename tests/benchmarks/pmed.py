@@ -35,3 +35,4 @@ for row in csv.DictReader((SHARED / "data/pmed/optima.csv").read_text().splitlin
             f"{seconds:.1f} s",
             flush=True,
         )
+        assert solution.optimal and round(1 / solution.value) == int(row[name])

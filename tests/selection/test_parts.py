@@ -6,7 +6,7 @@ import random
 import numpy as np
 import pytest
 
-from basestation import InputError, Link, Node, Problem, solve
+from basestation import InputError, Link, Node, Problem, load_problem, solve
 from basestation.selection import highs_run, nesting
 from basestation.selection.demand import Demand
 from basestation.selection.graph import Graph
@@ -58,6 +58,26 @@ def test_a_bad_node_among_good_ones_is_named(change, message):
     spec["nodes"][1] |= change
     with pytest.raises(InputError, match=message):
         problem_from_spec(spec, "file")
+
+
+def test_a_misspelt_key_is_named_though_every_link_has_four():
+    spec = two_links({"from": 7, "to": "a", "send": 1, "recieve": 0})
+    spec["links"][0]["receive"] = 0
+    with pytest.raises(InputError, match="did you mean 'receive'"):
+        problem_from_spec(spec, "file")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('{"root": "r", "links": [{"to": 1, "to": 2}]}', '"to".*line 1.*remove one'),
+        ('{"root": "r",\n}', "line 2.*plain JSON"),
+    ],
+)
+def test_a_file_that_is_not_plain_json_is_refused_with_its_line(tmp_path, text, message):
+    (tmp_path / "problem.json").write_text(text)
+    with pytest.raises(InputError, match=message):
+        load_problem(tmp_path / "problem.json")
 
 
 def test_links_that_are_replaced_are_the_ones_solved():
