@@ -28,7 +28,7 @@ class Use(Enum):
     """When the new plan is used: the least that it must be worth, over the plan in force."""
 
     ALWAYS = 0.0
-    UNLESS_FAR_WORSE = 0.7  # it spreads over the rest of the life what would be a hole at the end
+    UNLESS_FAR_WORSE = 0.7  # a thinner plan is better than a hole at the end
     UNLESS_WORSE = 0.99
     IF_BETTER = 1.02  # it has paid for its own delivery; the margin is for motes that miss it
 

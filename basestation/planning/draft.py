@@ -221,7 +221,7 @@ class Draft:
         return total_j + overheads.forming_j() if self.request.budget_j is None else total_j
 
     def _shortfall_j(self, tree: Tree) -> Vector:
-        return np.maximum(self._overhead_j(tree) - self.total_j, 0)
+        return np.asarray(np.maximum(self._overhead_j(tree) - self.total_j, 0))
 
     def _reroute_check_ins(self, everyone: bool = False) -> None:
         """Route check-ins through motes with energy to spare."""
