@@ -18,6 +18,7 @@ _TOO_DEEP = "is nested hundreds of levels deep; no motewise file needs more than
 # tomllib's work on a dotted key grows with the square of its length, so it must not see a long one.
 _KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
 _LONG_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_KEY_PART}\.){{{MAX_DEPTH}}}", re.MULTILINE)
+_ESCAPES = re.compile(r"(?P<whole>\\\\|\\ud[89ab]\w\w\\ud[c-f]\w\w)|\\ud[89a-f]\w\w", re.IGNORECASE)
 
 
 def read_toml(path: Path, warnings: list[str]) -> dict[str, Any]:
@@ -40,10 +41,12 @@ def read_json(path: Path, warnings: list[str]) -> Any:
 
 def parse_json(text: str, path: Path) -> Any:
     """By jiter, which is twice as quick as `json`, and itself refuses repeated keys and great depth."""
+    if "\\ud" in text or "\\uD" in text:  # jiter would refuse half of an emoji, in a name cut short
+        text = _ESCAPES.sub(lambda found: found["whole"] or "\N{REPLACEMENT CHARACTER}", text)
     try:
         return jiter.from_json(text.encode(), catch_duplicate_keys=True, cache_mode="keys")
     except ValueError as error:
-        if "recursion limit" in str(error):
+        if str(error).startswith("recursion limit"):
             raise InputError(f"{path} {_TOO_DEEP}") from None
         cure = "remove one of the two" if "duplicate key" in str(error) else "it must be plain JSON"
         raise InputError(f"{path}: {error}; {cure}") from None

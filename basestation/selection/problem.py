@@ -88,10 +88,13 @@ class Problem:
         for node in self.nodes if as_numbers(costs) is None else ():
             number(node.energy, f"node {node.id!r}: energy")
             number(node.sense, f"node {node.id!r}: sense")
-        known, plain = dict.fromkeys(ids), distinct and as_numbers(sends + receives) is not None
+        known = dict.fromkeys(name for name in ids if isinstance(name, str))
+        plain = distinct and as_numbers(sends + receives) is not None
         for link in () if plain else self.links:
             where = f"link {link.sender!r} to {link.receiver!r}"
             for end, cost in ((link.sender, link.send), (link.receiver, link.receive)):
+                if not isinstance(end, str):
+                    raise InputError(f"{where}: {end!r:.40} is not an id; give ids as strings")
                 identifier(end, where, known)
                 number(cost, where)
 

@@ -8,6 +8,7 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
+from basestation.errors import InputError
 from basestation.selection import highs_run
 from basestation.selection.deadline import Deadline
 from basestation.selection.highs_run import Outcome
@@ -46,7 +47,9 @@ class Program:
     def add_variables(self, gains: Vector, matrix: "csc_array") -> range:
         """Many at once, with a column of `matrix` each."""
         count, entries = len(gains), (matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
-        self._highs.addCols(count, gains, np.zeros(count), np.full(count, math.inf), *entries)
+        _check(
+            self._highs.addCols(count, gains, np.zeros(count), np.full(count, math.inf), *entries)
+        )
         self.variables += count
         return range(self.variables - count, self.variables)
 
@@ -59,7 +62,7 @@ class Program:
     ) -> int:
         if self._deadline:
             self._deadline.check()
-        self._highs.addCol(gain, 0.0, most, *_arrays(rows or {}))
+        _check(self._highs.addCol(gain, 0.0, most, *_arrays(rows or {})))
         if integral:
             self.make_integral([self.variables])
         self.variables += 1
@@ -71,7 +74,7 @@ class Program:
     def row(self, terms: Terms, least: float = -math.inf, most: float = math.inf) -> int:
         if self._deadline:
             self._deadline.check()
-        self._highs.addRow(least, most, *_arrays(terms))
+        _check(self._highs.addRow(least, most, *_arrays(terms)))
         self.rows += 1
         return self.rows - 1
 
@@ -117,6 +120,15 @@ class Program:
             self._highs.clearSolver()
             outcome = highs_run.run(self._highs, self._integral, seconds, options)
         return outcome
+
+
+def _check(status: highspy.HighsStatus) -> None:
+    """HiGHS refuses a coefficient of 1e15 or more, and would go on without that row or variable."""
+    if status == highspy.HighsStatus.kError:
+        raise InputError(
+            "the costs and energies are too far apart in size; give an empty node an energy of 0, "
+            "and leave out a link that is not to be used"
+        )
 
 
 def _arrays(terms: Terms) -> tuple[int, NDArray[np.int32], Vector]:

@@ -156,8 +156,8 @@ def _worth(problem: Problem, graph: Graph, nodes: frozenset[str]) -> float:
 def _cut_short_note(value: float, bound: float | None) -> str:
     if bound is None:
         return "the time limit cut the search short, before any bound was proven"
-    gap = 100 * (1 - value / bound)
-    return f"the time limit cut the search short; the answer is {wording.number(gap)} % below the proven bound"
+    gap = wording.percent(1 - value / bound)
+    return f"the time limit cut the search short; the answer is {gap} below the proven bound"
 
 
 def _exact_flows(graph: Graph, answer: Answer) -> dict[tuple[str, str], float]:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from basestation import InputError, Link, Node, Problem, load_problem, solve
+from basestation.files.documents import parse_json
 from basestation.selection import highs_run, nesting
 from basestation.selection.demand import Demand
 from basestation.selection.graph import Graph
@@ -78,6 +79,24 @@ def test_a_file_that_is_not_plain_json_is_refused_with_its_line(tmp_path, text, 
     (tmp_path / "problem.json").write_text(text)
     with pytest.raises(InputError, match=message):
         load_problem(tmp_path / "problem.json")
+
+
+def test_half_of_an_emoji_in_a_name_does_not_stop_a_file(tmp_path):
+    text = r'["\ud83d", "\uDE00 \ud83d\ude00", "\\ud83d"]'
+    assert parse_json(text, tmp_path) == ["\ufffd", "\ufffd \N{GRINNING FACE}", "\\ud83d"]
+
+
+@pytest.mark.parametrize(("root", "node"), [(0, 1), ("0", "1")])
+def test_ids_that_are_not_strings_are_refused_in_code(root, node):
+    with pytest.raises(InputError, match="give ids as strings"):
+        Problem(root, [Node(node, 12)], [Link(1, 0, 1)], len)
+
+
+@pytest.mark.parametrize("variant", [{}, {"integral": True}, {"one_set": True}])
+def test_a_cost_too_large_for_the_solver_gets_a_clear_error(variant):
+    links = [Link("a", "r", 1), Link("b", "r", 1), Link("a", "b", 1e18)]
+    with pytest.raises(InputError, match="too far apart in size"):
+        solve(Problem("r", [Node("a", 6), Node("b", 6)], links, len), **variant)
 
 
 def test_links_that_are_replaced_are_the_ones_solved():
