@@ -140,6 +140,11 @@ class CheckIn:
     def _hand_on(self) -> int:
         while (now_ms := self._clock.now_ms()) < self._return_ms(self._level + 1):
             until_ms = self._children_need_ms()
+            if self._downlink.is_crowded() and now_ms >= self._step_ms() + STEP_MS:
+                # Every child has had its turn, and an absent one must not hold up the rest.
+                self._downlink.drop_unwanted(
+                    [child.wants for child in self._parent.children.values()]
+                )
             if self._downlink.awaited and now_ms >= self._poll_ms():
                 self._talk(0)
             elif self._downlink.awaited:

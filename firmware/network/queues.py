@@ -78,6 +78,13 @@ class DownlinkQueue:
         self._addresses.append(packets.address_of(packet))
         self.size += len(packet)
 
+    def drop_unwanted(self, wants: list[tuple[int, ...]]) -> None:
+        """The large packets that are in none of these children's wants."""
+        for place, address in enumerate(self._addresses):
+            large = len(self._packets[place]) > _SMALL_BYTES
+            if large and not [each for each in wants if address in each]:
+                self._let_go(place)
+
     def clear(self) -> None:
         self._packets, self._addresses = [], []
         self.size = self.awaited = 0
@@ -92,8 +99,7 @@ class DownlinkQueue:
                     break
                 chosen += packet
                 if self.size > self._roomy_bytes and len(packet) > _SMALL_BYTES:
-                    self._packets[place], self._addresses[place] = b"", frames.ANYONE
-                    self.size -= len(packet)
+                    self._let_go(place)
             place += 1
         return chosen, place
 
@@ -107,3 +113,7 @@ class DownlinkQueue:
         for address in wants if self.awaited else ():
             mask |= self.awaited & frames.mask_of(address)
         return mask
+
+    def _let_go(self, place: int) -> None:
+        self.size -= len(self._packets[place])
+        self._packets[place], self._addresses[place] = b"", frames.ANYONE

@@ -78,18 +78,20 @@ def test_a_relay_hands_packets_down_and_carries_reports_up(chip, attendant, pare
     assert (attendant._descendants.usual(), attendant._choice.failures) == ([CHILD], 0)
 
 
-def test_a_relay_fetches_no_faster_than_its_child_takes_and_so_drops_nothing(
-    chip, attendant, parent
+@pytest.mark.parametrize("unclaimed", [0, 5, 13])
+def test_a_relay_with_little_room_hands_on_every_chunk_of_a_child_that_is_there(
+    chip, attendant, parent, unclaimed
 ):
     chunks = [packet(CHILD, 163) for _ in range(25)]
-    parent.downlink = [acknowledgement(), *chunks]
-    for number in range(25):
+    absent = [packet(CHILD + 1, 163) for _ in range(unclaimed)]
+    parent.downlink = [acknowledgement(), *absent, *chunks]
+    for number in range(50):
         flags = frames.CHECK_IN | frames.FIRST * (number == 0)
-        into_ms = 1200 + 60 * number
+        into_ms = 1100 + 60 * number
         arrive_at(chip, upload(CHECK_IN_S + into_ms // 1000, flags, wants=(CHILD,)), into_ms)
     attendant.attend(0)
     replies = [frames.unpack_reply(each[:-8]) for each in chip.air.sent if each[0] == frames.REPLY]
-    assert [reply.packets for reply in replies] == chunks
+    assert [reply.packets for reply in replies if reply.packets] == chunks
 
 
 def test_a_child_that_falls_silent_delays_the_report_by_a_second_at_most(chip, attendant, parent):
