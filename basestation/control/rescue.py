@@ -11,9 +11,10 @@ the whole time between check-ins can help it.
 
 The longer the mote has been looked for in vain, the more check-ins are left out in between. Those
 that are kept have round numbers, which is when a mote that is short of energy listens.
-No mote is asked for a run that its battery cannot spare.
+A parent always sends the first few runs, and after those only what its battery can spare.
 """
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -90,7 +91,7 @@ class Rescuer:
             width_s = _stray_s(int(next_s - heard_s), every_s)
             for other in able:
                 if other.id in its_parents and due:
-                    rescue.ask(other, width_s, _PARENT_SHARE)
+                    rescue.ask(other, width_s, _PARENT_SHARE if tries >= _EAGER_TRIES else math.inf)
                     if whole:
                         rescue.ask(other, every_s // 2, _WHOLE_RUN_SHARE)
                 elif counted and tries in _BYSTANDER_TRIES:

@@ -57,6 +57,13 @@ def test_a_tiny_battery_pays_for_the_first_short_runs_alone(tmp_path):
     assert [hour for hour, plan in made.items() if plan.either_side_s] == [3, 4, 5, 6, 7, 8]
 
 
+def test_even_a_tiny_battery_pays_for_the_first_runs_after_a_long_outage(tmp_path):
+    site = make_site(tmp_path, CHAIN, check_in="1 h", battery="11 mAh")
+    heard = {"a": 49, "b": 49, "c": 1}
+    contacts = {m: Contact(heard_s=3600 * heard[m], health={"features": 1}) for m in heard}
+    assert Rescuer().plan(site, contacts, PARENTS, 3600 * 50 - 15).either_side_s["b"] > 200
+
+
 def test_large_batteries_pay_for_whole_runs_and_for_bystanders(large_site):
     made = plans(large_site, {"c": 1}, 12)
     assert [hour for hour in range(3, 9) if made[hour].either_side_s["b"] == 1800] == [4, 5, 7, 8]
