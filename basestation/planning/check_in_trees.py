@@ -44,12 +44,14 @@ def sparing_trees(costs: Costs, usual: Mapping[str, str], prices: Vector) -> Ite
 def relieved(
     costs: Costs, usual: Mapping[str, str], tree: Tree, shortfall_j: Callable[[Tree], Vector]
 ) -> Tree:
-    """Led round the relays that could not pay for their check-ins, as far as that helps."""
+    """Led round the relays that could not pay for their check-ins, where that harms no other mote."""
     missing_j, tolls = shortfall_j(tree), np.zeros(len(costs.motes))
     while overtaxed := [relay for relay in tree.values() if missing_j[relay] and not tolls[relay]]:
         tolls[overtaxed] = _OVERTAXED_TOLL
         other = check_in_tree(costs, usual, tolls)
-        if (others_j := shortfall_j(other)).sum() < missing_j.sum():
+        others_j = shortfall_j(other)
+        whole = other.keys() == tree.keys() and len(crowded(other)) <= len(crowded(tree))
+        if whole and others_j.sum() < missing_j.sum() and not others_j[missing_j == 0].any():
             tree, missing_j = other, others_j
     return tree
 

@@ -30,7 +30,9 @@ def make_plan(request: Request) -> Plan:
 
     # A floor on the readings in every round calls for a mix of rounds.
     by_patterns = request.policy == "plan" and not request.site.floors.utility
-    if by_patterns and (plan := plan_accuracy(request, draft.costs, draft.total_j)):
+    if by_patterns and (
+        plan := plan_accuracy(request, draft.costs, draft.total_j, draft.check_in_tree)
+    ):
         return replace(plan, warnings=(*draft.warnings, *plan.warnings))
     return with_expected_error(_by_policy(draft), request, draft.costs)
 

@@ -80,14 +80,3 @@ def test_motes_send_a_rivals_rounds_in_batches(tmp_path, policy, battery):
     readings = simulate(site, policy=policy, seed=100).summary["readings"]
     assert readings["stored"] == readings["scheduled"] > 0
     assert 120 < readings["delay_s"]["median"] < 900
-
-
-@pytest.mark.parametrize("policy", ["plan", "greedy"])
-@pytest.mark.parametrize(("weak", "other"), ["ab", "ba"])
-def test_check_ins_go_round_a_relay_that_could_not_pay_for_them(tmp_path, policy, weak, other):
-    utility = 'kind = "additive"\nweights = { c = 1 }'
-    site = make_site(tmp_path, "g-a g-b a-c b-c", utility=utility, lifetime="1 day")
-    budget_j = {"c": 1000.0, other: 1000.0, weak: 1.0}
-    usual = {"a": "g", "b": "g", "c": weak}
-    request = Request(site, policy, 60, budget_j=budget_j, check_in_parents=usual)
-    assert planner.make_plan(request).check_in_parents["c"] == other

@@ -12,7 +12,7 @@ from basestation.planning.accuracy.allocation import Allocation, Allocator, Phas
 from basestation.planning.accuracy.knowledge import Knowledge
 from basestation.planning.accuracy.timetable import PHASES, Timetable
 from basestation.planning.accuracy.writing import write_plan
-from basestation.planning.check_in_trees import check_in_tree, crowded, sparing_trees
+from basestation.planning.check_in_trees import crowded, sparing_trees
 from basestation.planning.costs import Costs
 from basestation.planning.model import ExpectedError, Plan, Request
 from basestation.planning.network import Tree
@@ -37,10 +37,12 @@ class Routes(NamedTuple):
     overhead_j: Vector  # sleep and check-ins
 
 
-def plan_accuracy(request: Request, costs: Costs, total_j: Vector) -> Plan | None:
+def plan_accuracy(
+    request: Request, costs: Costs, total_j: Vector, check_in_tree: Tree
+) -> Plan | None:
     """None if a floor cannot be kept this way, or the sends do not fit in a round."""
     search = _Search(request, costs, total_j)
-    routes = search.routes()
+    routes = search.routes(check_in_tree)
     phases, allocation, error = search.staggered(routes)
     if math.isinf(allocation.score):
         return None
@@ -88,11 +90,11 @@ class _Search:
         self.timetable = Timetable(costs, self.knowledge, request.first_round)
         self._allocator = Allocator(costs, self.timetable)
 
-    def routes(self) -> Routes:
+    def routes(self, check_in_tree: Tree) -> Routes:
         """Relaying goes to the motes whose energy would buy the least accuracy."""
         costs, usual = self._costs, self._request.check_in_parents
         plain = costs.sending_by(Sending(), {})
-        best = self._routes({}, check_in_tree(plain, usual))
+        best = self._routes({}, check_in_tree)
         weights = self.knowledge.gap_error(min(10, self.timetable.length))
         prices = weights / (self._total_j - best.overhead_j).clip(1e-6, 1e6)
         best = best._replace(tree=self._sending_tree(prices))
