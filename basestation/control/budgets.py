@@ -23,7 +23,9 @@ _STEPS = 10  # in which the rest of a plan is valued
 def budget_j(forecast: Forecast, site: Site, mote: str, first: int) -> float:
     if not forecast.has_voltages(mote):
         return max(forecast.left_at(site, mote, first).safe_j, 0.0)
-    held_j = _HELD_BACK * max(_LAST_PLAN_AT - first / site.rounds, 0) * _label_j(site, mote)
+    held_j = (
+        _HELD_BACK * max(_LAST_PLAN_AT - forecast.life_gone(site, first), 0) * _label_j(site, mote)
+    )
     left_j = _before_cut_off_j(forecast, site, mote, first, _CAUTION)
     return max((1 - _RESERVE) * left_j - held_j, 0.0)
 

@@ -71,9 +71,14 @@ class Causes:
         if request.update_bytes > self._update_bytes + _LEAST_UPDATE_BYTES:
             return Cause("an update has to be paid for")
         change = self._change_of_motes(plan, request, joined, now_s)
-        if found := self._regular_look(plan, request, life_rounds):
+        interval = min(life_rounds // _LOOKS, 7 * 86_400 // site.period_s)
+        if request.policy == "all" or first - self._looked_round < interval // _URGENT_SOONER:
+            return change
+        relay = self._overtaxed_relay(plan, request) if _in_time(request, interval) else None
+        if found := self._regular_look(plan, request, interval):
             self._looked_round = first
-        return min(filter(None, (change, found)), key=lambda cause: cause.use.value, default=None)
+        causes = filter(None, (change, found, relay))
+        return min(causes, key=lambda cause: cause.use.value, default=None)
 
     def _change_of_motes(
         self, plan: Plan, request: Request, joined: list[str], now_s: float
@@ -103,21 +108,17 @@ class Causes:
             return Cause(f"mote {given_up[0]} is still lost", Use.UNLESS_WORSE)
         return None
 
-    def _regular_look(self, plan: Plan, request: Request, life_rounds: int) -> Cause | None:
+    def _overtaxed_relay(self, plan: Plan, request: Request) -> Cause | None:
+        relays = set(budgets.overtaxed(self._forecast, plan, request)) - self._overtaxed
+        self._overtaxed |= relays
+        return Cause(f"relay {min(relays)} would not last", Use.IF_BETTER) if relays else None
+
+    def _regular_look(self, plan: Plan, request: Request, interval: int) -> Cause | None:
         site = request.site
-        interval = min(life_rounds // _LOOKS, 7 * 86_400 // site.period_s)
-        waited = request.first_round - self._looked_round
-        if request.policy == "all" or waited < interval // _URGENT_SOONER:
-            return None
-        # Near the end, a new plan would cost more than it could save.
-        in_time = site.rounds - request.first_round >= interval // 2
-        overtaxed = set(budgets.overtaxed(self._forecast, plan, request)) - self._overtaxed
-        if overtaxed and in_time:
-            self._overtaxed |= overtaxed
-            return Cause(f"relay {min(overtaxed)} would not last", Use.IF_BETTER)
-        if waited < interval:  # between looks it takes evidence, and not mere doubt
+        if request.first_round - self._looked_round < interval:
+            # Between looks it takes evidence, and not mere doubt.
             shares = budgets.affordable(self._forecast, plan, request, sigmas=0)
-            return self._large_shortfall(shares) if in_time else None
+            return self._large_shortfall(shares) if _in_time(request, interval) else None
         shares = budgets.affordable(self._forecast, plan, request)
         if cause := self._large_shortfall(shares):
             return cause
@@ -144,6 +145,11 @@ class Causes:
             return None
         weakest = min(short, key=shares.__getitem__)
         return Cause(f"mote {weakest} would not last", Use.UNLESS_FAR_WORSE)
+
+
+def _in_time(request: Request, interval: int) -> bool:
+    """Nearer the end, a new plan would cost more than it could save."""
+    return request.site.rounds - request.first_round >= interval // 2
 
 
 def _links_moved(plan: Plan, then: Links, now: Links) -> bool:

@@ -67,7 +67,8 @@ class CutOff:
             return math.inf  # without a voltage, plans keep to the worst case already
         left, most_j = self._forecast.left_at(site, mote, first), MARGIN_SHARE * battery.energy_j
         # Early on there is time to learn more, so doubt alone stops no mote.
-        trusted_j = left.safe_j + (left.likely_j - left.safe_j) * (1 - first / site.rounds) ** 2
+        to_go = 1 - self._forecast.life_gone(site, first)
+        trusted_j = left.safe_j + (left.likely_j - left.safe_j) * to_go**2
         # A vague estimate is cautious in itself, but an order still rests on an old report.
         margin_j = max(most_j - left.sigma_j, most_j / 2)
         return trusted_j - margin_j - plan.background_j.get(mote, 0.0) * (plan.end_round - first)

@@ -42,6 +42,11 @@ class Forecast:
     def has_voltages(self, mote: str) -> bool:
         return bool(self._ledgers[mote].cell.voltages)
 
+    def life_gone(self, site: Site, number: int) -> float:
+        """The share of the lifetime before that round, whatever periods there have been."""
+        began_s, now_s, end_s = map(self._rounds.start_of, (0, number, site.rounds))
+        return (now_s - began_s) / (end_s - began_s)
+
     def planned_j(self, mote: str, first: int, end: int) -> float:
         """What the plans have a mote spend on these rounds; if it rests, on sleep and check-ins."""
         rest_from, plans, total_j = self._ledgers[mote].orders.rest_from, self._plans.kept, 0.0

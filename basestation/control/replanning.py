@@ -25,6 +25,7 @@ from basestation.site.model import Site
 
 _WORTH_SAVING = 0.85  # of the readings, where fewer would be accurate enough
 _RELIEVED = 0.8  # of what sleep and check-ins cost a relay that could not pay for them
+_WORTH_RELIEF = 0.5  # of the remaining value: the least that a plan which does so must keep
 _RETRY_AFTER_S = 3600
 _SCHEDULES_PER_CHECK_IN = 13
 
@@ -164,7 +165,7 @@ class Replanner:
     def _gains(self, plan: Plan, old: Plan, request: Request, least: float) -> bool:
         for mote in budgets.overtaxed(self._forecast, old, request):
             if plan.background_j.get(mote, math.inf) < _RELIEVED * old.background_j[mote]:
-                return True
+                least = min(least, _WORTH_RELIEF)
         accuracy, error = request.site.accuracy, plan.expected_error
         if accuracy and error and error.of_plan_in_force is not None:
             # A mote that has to rest leaves a long gap, which costs more than reading it less.

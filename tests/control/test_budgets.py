@@ -1,12 +1,13 @@
 """What plans may spend, and when a mote must rest. The batteries' forecast is scripted."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
 
 from basestation.control import budgets
 from basestation.control.cut_off import CutOff
-from basestation.control.forecast import Left
+from basestation.control.forecast import Forecast, Left
 from basestation.control.state.meter import Meter
 from basestation.control.state.plans import Plans
 from basestation.control.state.rounds import Rounds
@@ -25,7 +26,9 @@ def forecast(site, likely, sigma, beside_j=0.0):
     label_j = site.motes["a"].battery.energy_j
     likely_j, sigma_j = likely * label_j + beside_j, sigma * label_j
     left = Left(likely_j, sigma_j, likely_j - 2.5 * sigma_j)
-    return SimpleNamespace(has_voltages=lambda _: True, left_at=lambda *_: left)
+    return SimpleNamespace(
+        has_voltages=lambda _: True, left_at=lambda *_: left, life_gone=lambda _, n: n / site.rounds
+    )
 
 
 def budget(site, first, sigma):
@@ -72,6 +75,14 @@ def test_only_a_relay_is_overtaxed_and_only_if_resting_would_not_save_it(tmp_pat
     site = make_site(tmp_path, "g-a a-b", lifetime="1 day", battery="20 mAh", check_in="1 h")
     request = Request(site, first_round=720, budget_j=dict.fromkeys("ab", 0.0))
     assert budgets.overtaxed(forecast(site, likely, 0.01), plan_site(site), request) == named
+
+
+def test_the_share_of_life_gone_is_one_of_time_though_the_period_has_changed(site):
+    rounds, slower = Rounds(), replace(site, period_s=3600)
+    rounds.begin(site, 0)
+    rounds.change(slower, 3 * 3600 - 300, 3 * 3600)
+    first, numbered = rounds.latest.first_round, rounds.numbered(slower)
+    assert Forecast(rounds, Plans(), {}).life_gone(numbered, first) == pytest.approx(1 / 8)
 
 
 def test_the_meter_is_compared_with_recent_plans_more_than_with_old_ones():

@@ -56,6 +56,10 @@ def test_a_relay_that_cannot_pay_for_check_ins_is_raised_once(ask):
     assert ask(LOOK, overtaxed=["a"]) is None
 
 
+def test_such_a_relay_hides_no_shortfall_of_another_mote(ask):
+    assert ask(LOOK // 2, share=0.5, overtaxed=["b"]).use is Use.UNLESS_FAR_WORSE
+
+
 def test_no_plan_is_made_for_such_a_relay_in_the_last_hour(ask):
     assert ask(1380, overtaxed=["a"]) is None
 
