@@ -81,7 +81,7 @@ def bad_requests(oversize_mb):
         "a file": utility({"kind": "coverage", "targets": "links.csv", "radius": 1}),
         "an infinite name": named(b"1e999"),
         "half a character in a name": named(b'"\\ud800"'),
-        "a name nested too deep to read back": named(b"[" * 197 + b"]" * 197),
+        "a name nested too deep to read back": named(b"[" * 198 + b"]" * 198),
         "many keys for a utility": utility({"kind": "additive"} | many_keys),
         "many keys in a target": utility({"kind": "coverage", "targets": [many_keys]}),
         "too many targets": utility({"kind": "coverage", "targets": [{}] * 300_000}),
