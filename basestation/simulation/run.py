@@ -66,8 +66,6 @@ def simulate(
             images=images,
         )
         stack.enter_context(rig)
-        if rounds < site.rounds:
-            rig.store.end_round = rounds
         if scenario:
             rig.faults.load(scenario)
         rig.run_to_round(-0.1)
@@ -79,6 +77,7 @@ def simulate(
             first_plan = first_plan or rig.controller.state.plans.at(end)
             progress(end)
         motes = witness.motes()
+        rig.store.end_round = witness.next_round  # motes may go on sampling while the rest drains
         rig.run(DRAIN_S + min(site.latency_s, site.check_in_s) + 0.1 * site.period_s)
         if first_plan is None:
             raise InputError(

@@ -26,21 +26,21 @@ class Witness:
         self._errors_ms: Counter[float] = Counter()
         self._delays_s: Counter[float] = Counter()
         self._start_s, self._period_s = rig.round_start_s(0), rig.site.period_s
-        self._next = 0  # the round to watch
+        self.next_round = 0  # the round to watch
         rig.world.sample_watchers.append(self._sampled)
         rig.commit_watchers.append(self._committed)
 
     def watch(self, rounds: int) -> None:
         """Run until so many rounds of the first period have passed, whatever the period is by then."""
         rig = self._rig
-        while rig.round_start_s(self._next) < self._start_s + (rounds - 0.5) * self._period_s:
-            number = self._next
+        while rig.round_start_s(self.next_round) < self._start_s + (rounds - 0.5) * self._period_s:
+            number = self.next_round
             rig.run_to_round(number + 0.9)
             round_ = rig.controller.state.plans.round_at(number)
             for mote in round_.sense if round_ else ():
                 self.scheduled += 1
                 self.missed += self._last_round.get(mote) != number
-            self._next = max(rig.nearest_round(rig.round_start_s(number + 1)), number + 1)
+            self.next_round = max(rig.nearest_round(rig.round_start_s(number + 1)), number + 1)
 
     def readings(self) -> dict[str, Any]:
         stored = on_time = 0

@@ -75,3 +75,10 @@ def test_a_sweep_resumes_from_its_results(tmp_path, motewise):
     text = site.read_text()
     assert motewise("sweep", site, "--results", site)[0] == 2
     assert site.read_text() == text
+
+
+def test_a_site_that_continues_is_counted_over_its_lifetime_alone(tmp_path):
+    site = make_site(tmp_path, "g-a", lifetime="20 min", after_lifetime="continue")
+    summary = simulate(site).summary
+    readings = summary["readings"]
+    assert readings["stored"] == readings["taken"] == summary["utility"]["delivered"] == 20
