@@ -59,6 +59,7 @@ def run_case(case: Case) -> Row:
             state_dir=Path(state),
         ).summary
         motes = summary["motes"]
+        flat_rounds = [mote["died_round"] for mote in motes if mote["died_round"] is not None]
         row = {
             "site": case.site.name,
             "days": case.site.lifetime_s / 86_400,
@@ -68,7 +69,8 @@ def run_case(case: Case) -> Row:
             "rounds": summary["rounds"],
             "plans": summary["plans"],
             "motes": len(motes),
-            "flat": sum(mote["died_round"] is not None for mote in motes),
+            "flat": len(flat_rounds),
+            "first_flat_round": min(flat_rounds, default=None),
             "crashes": sum(mote["crashes"] for mote in motes),
             "battery_j": sum(mote["battery_j"] or 0 for mote in motes),
             "used_j": sum(mote["used_j"] for mote in motes if mote["battery_j"]),

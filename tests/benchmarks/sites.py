@@ -11,12 +11,13 @@ import subprocess
 import sys
 import tomllib
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from basestation import load_site
-from basestation.emulator.conditions import load_conditions
+from basestation.emulator.conditions import FIELD, load_conditions
 from basestation.simulation.sweep import Case, run_cases
 from tests.conftest import SHARED
 
@@ -24,6 +25,13 @@ SITES = ["intel-coverage", "intel-groups", "intel-variance", "intel-distance", "
 POLICIES = ["plan", "greedy", "rotate", "slower", "throttle", "all"]
 SEEDS = range(100, 105)  # constants are fitted to lower ones
 BATTERY = "11 mAh"
+VARIED = {
+    "fast-code": replace(FIELD, code_time=0.5),
+    "slow-code": replace(FIELD, code_time=2),
+    "sloping": replace(FIELD, slope=1),
+    "plateau": replace(FIELD, slope=0),
+    "weak": replace(FIELD, capacity=0.8),
+}
 LAB = SHARED / "data/intel-lab"
 
 
@@ -77,6 +85,14 @@ def examine(row, state):
     return {"error": error_of_the_mean(heard, row["rounds"])} if variance else {}
 
 
+def worst_tenth(row):
+    return min(row["by_tenth"]) / np.mean(row["by_tenth"])
+
+
+def life_without_a_flat_mote(row):
+    return row["first_flat_round"] / row["rounds"] if row["flat"] else 1.0
+
+
 def print_tables(results):
     groups = defaultdict(list)
     for row in results:
@@ -110,6 +126,8 @@ def print_tables(results):
         cells = [f"{min(values(site, 'plan', *share.split())):.2%}" for share in shares]
         cells += [" / ".join(f"{max(values(site, 'plan', k)):.0f}" for k in ("median", "p99"))]
         cells += [f"{max(values(site, 'plan', 'radio_duty')):.2%}"]
+        cells += [f"{min(map(worst_tenth, groups[site, 'plan'])):.2f}"]
+        cells += [f"{min(map(life_without_a_flat_mote, groups[site, 'plan'])):.1%}"]
         print("|", site, "|", " | ".join(cells), "|")
     for policy in POLICIES:
         if errors := values("intel-variance", policy, "error"):
@@ -122,12 +140,12 @@ def main():
     parser.add_argument("--sites", nargs="+", default=SITES, choices=SITES)
     parser.add_argument("--policies", nargs="+", default=POLICIES, choices=POLICIES)
     parser.add_argument("--seeds", nargs="+", type=int, default=SEEDS)
-    parser.add_argument("--conditions", default="field")
+    parser.add_argument("--conditions", default="field", help=f"or one of {', '.join(VARIED)}")
     parser.add_argument("--lifetime", default="2 days")
     parser.add_argument("--scheduler", help="a Dask cluster's address")
     options = parser.parse_args()
     sites = [load_site(site_path(name), options.lifetime, BATTERY) for name in options.sites]
-    conditions = load_conditions(options.conditions)
+    conditions = VARIED.get(options.conditions) or load_conditions(options.conditions)
     cases = [
         Case(site, BATTERY, policy, seed, conditions, options.conditions, examine=examine)
         for policy in options.policies

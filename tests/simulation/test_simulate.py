@@ -5,6 +5,8 @@ import pytest
 
 from basestation.emulator.world import World
 from basestation.flashing.image import filesystem_image
+from basestation.simulation.run import simulate
+from basestation.simulation.sweep import Case, run_case
 from tests.sites import make_site, write_site
 
 
@@ -75,6 +77,14 @@ def test_a_sweep_resumes_from_its_results(tmp_path, motewise):
     text = site.read_text()
     assert motewise("sweep", site, "--results", site)[0] == 2
     assert site.read_text() == text
+
+
+def test_a_sweep_says_when_the_first_mote_went_flat(tmp_path):
+    site = make_site(tmp_path, "g-a a-b", lifetime="3 h", battery="1 mAh")
+    deaths = [mote["died_round"] for mote in simulate(site, policy="all").summary["motes"]]
+    row = run_case(Case(site, None, "all", 0))
+    assert row["first_flat_round"] == min(filter(None, deaths)) < row["rounds"]
+    assert run_case(Case(site, None, "all", 0, duration_s=300))["first_flat_round"] is None
 
 
 def test_a_site_that_continues_is_counted_over_its_lifetime_alone(tmp_path):
