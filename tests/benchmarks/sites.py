@@ -96,7 +96,8 @@ def life_without_a_flat_mote(row):
 def print_tables(results):
     groups = defaultdict(list)
     for row in results:
-        groups[row["site"], row["policy"]].append(row | row["sample_skew_ms"])
+        as_asked = {"as_asked": row["scheduled"] - row["missed"]}  # "taken" counts extra ones too
+        groups[row["site"], row["policy"]].append(row | row["sample_skew_ms"] | as_asked)
     sites = list(dict.fromkeys(row["site"] for row in results))
 
     def values(site, policy, key, over=None):
@@ -119,7 +120,7 @@ def print_tables(results):
     for site in filter(lambda site: groups[site, "plan"], sites):
         shares = (
             "delivered planned",
-            "taken scheduled",
+            "as_asked scheduled",
             "stored taken",
             "stored_in_own_round taken",
         )
