@@ -6,7 +6,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -161,6 +161,14 @@ def progress_bar(label: str, total: int | None) -> Iterator[Callable[[int], None
     with Progress(*columns, console=Console(stderr=True), transient=True) as progress:
         task = progress.add_task(label, total=total)
         yield lambda done: progress.update(task, completed=done)
+
+
+def check_output(path: Path | None, *inputs: Path | None) -> None:
+    """Before any work is done."""
+    for given in filter(None, inputs):
+        with suppress(OSError):  # either may not exist
+            if path and path.samefile(given):
+                raise InputError(f"{path} is read by this command; write to another file")
 
 
 def write_file(path: Path, data: bytes) -> None:

@@ -99,3 +99,24 @@ def test_every_command_and_option_has_help_and_none_loads_the_solvers():
     script = "import sys; from basestation.cli import build_app; build_app(); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"numpy", "scipy", "fastapi", "highspy"} & set(loaded)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ("plan", "--report"),
+        ("simulate", "--report"),
+        ("sweep", "--report"),
+        ("survey", "--out"),
+        ("image", "--mote", "a", "--out"),
+        ("wiring", "--mote", "a", "--out"),
+        ("calibrate", "--mote", "a", "--timings", "timings.toml", "--out"),
+    ],
+)
+def test_no_command_writes_over_its_site_file(tmp_path, motewise, command):
+    site = write_site(tmp_path, "g-a")
+    text, (name, *flags) = site.read_text(), command
+    state = ("--state", tmp_path / "state") if name in ("survey", "image") else ()
+    code, _, said = motewise(name, site, *state, *flags, site.parent / "." / site.name)
+    assert code == 2 and "is read by this command" in said
+    assert site.read_text() == text

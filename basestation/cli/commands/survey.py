@@ -20,6 +20,7 @@ def command(
     """Write the links that a running network has measured, as a table for a site's `links`."""
     from basestation.store.export import csv_rows
 
+    options.check_output(out, site_path)
     site = options.open_site(site_path, lifetime, battery, period, latency)
     estimates = options.recall(site, state).state.links
     if not estimates.surveys:

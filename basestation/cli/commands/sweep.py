@@ -43,6 +43,7 @@ def command(
     from basestation.reports.pages import sweep_page
     from basestation.simulation.sweep import Case, run_cases
 
+    options.check_output(report, site_path, results)
     worlds = {name: load_conditions(name) for name in conditions or ["field"]}
     runs = list(product(worlds, policy or ["plan"], range(first_seed, first_seed + seeds)))
     duration_s = options.duration_s(duration)
