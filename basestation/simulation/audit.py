@@ -7,7 +7,9 @@ An acknowledgement on the wire promises that every record up to its key is in th
   before the promise came; or it had no room for the record, and reported that.
 - `doubled`: a value is stored more often than it was sent, or one sampling has two times.
 - `misdated`: no sampling lies within a stored reading's uncertainty, and a second, of its time.
-  Stamps are not judged while the host's clock is wrong, or has only just been put right.
+
+While the host's clock is wrong, or has only just been put right, stamps are not judged, and
+samplings are only counted.
 """
 
 import math
@@ -85,6 +87,8 @@ class ReadingAudit:
         settled = not self._rig.clock_error_s and right_s > _CLOCK_SETTLING_S
         if self._seen_sampling and settled:
             yield from self._compare_with_sampled(stored)
+        elif self._seen_sampling:
+            yield from self._count_against_sampled(stored)
 
     def fates(self) -> Fates:
         unstored = set(self._samplings)
@@ -128,12 +132,24 @@ class ReadingAudit:
             elif reading.fault is None:
                 when = f"{reading.time_s - EPOCH_S:.0f} ± {reading.uncertainty_s:g} s"
                 yield "misdated", f"sampled nothing at {when}, the time of round {reading.round}"
-        events = self._rig.store.events(-1) if unstored else []
-        if not any((event.kind, event.mote) == ("overflow", self._id) for event in events):
-            for sampling in sorted(unstored):
-                if self._promised((math.floor(sampling.network_s), 0), sampling.world_s):
-                    when = f"{sampling.world_s:.0f} s"
-                    yield "missing", f"sampled at {when}: acknowledged, but not stored at that time"
+        for sampling in self._owed(sorted(unstored)):
+            when = f"{sampling.world_s:.0f} s"
+            yield "missing", f"sampled at {when}: acknowledged, but not stored at that time"
+
+    def _count_against_sampled(self, stored: list[Reading]) -> Iterator[Finding]:
+        times = {(reading.round, reading.time_s) for reading in stored}
+        measured = {reading.round for reading in stored if reading.fault is None}
+        if len(times) < (owed := len(self._owed(self._samplings))):
+            yield "missing", f"had {owed} samplings acknowledged, but only {len(times)} stored"
+        if len(measured) > len(self._samplings):
+            yield "doubled", f"sampled {len(self._samplings)} times, but has {len(measured)} rounds"
+
+    def _owed(self, samplings: list[Sampling]) -> list[Sampling]:
+        """Those of them that must be in the store."""
+        events = self._rig.store.events(-1) if samplings else []
+        if any((event.kind, event.mote) == ("overflow", self._id) for event in events):
+            return []
+        return [s for s in samplings if self._promised((math.floor(s.network_s), 0), s.world_s)]
 
     def _samplings_near(self, reading: Reading) -> list[Sampling]:
         """Those that the reading's time could truthfully stand for, nearest its round first."""

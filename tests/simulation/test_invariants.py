@@ -96,6 +96,14 @@ def test_a_host_clock_that_stays_wrong_is_no_fault_of_the_base_station(watched):
     assert not broken(rig, invariants)
 
 
+def test_a_wrong_host_clock_hides_no_lost_reading(watched):
+    rig, invariants = watched()
+    sabotage(rig, "b", "drops some samples")
+    rig.run_to_round(5)
+    rig.faults.host_clock(600)
+    assert broken(rig, invariants) == {("missing", "b")}
+
+
 def test_dates_are_right_again_once_the_hosts_clock_is(watched):
     rig, invariants = watched("g-a")
     rig.run_to_round(5)
