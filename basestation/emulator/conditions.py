@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from basestation.checks import Section
+from basestation.checks import Section, number
 from basestation.errors import InputError
 from basestation.files.documents import read_toml
 from basestation.site.model import Curve
@@ -36,6 +36,7 @@ FIELD = Conditions()
 IDEAL = Conditions(0, 0, 0, 0, 0, 0, 0, 0, slope=0)
 HARSH = Conditions(code_time=2, capacity=0.7, sleep_current=2, slope=1, voltage_offset_v=-0.06)
 _NAMED = {"field": FIELD, "ideal": IDEAL, "harsh": HARSH}
+_MOST_VOLTS = 60
 _FILE_RANGES = {
     "code_time": (0, 100),
     "capacity": (0.01, 100),
@@ -62,9 +63,12 @@ def load_conditions(given: str | os.PathLike[str] | Conditions) -> Conditions:
         for key, (least, most) in _FILE_RANGES.items()
         if key in file
     }
+    curve = read_curve(file) if "curve" in file else None
+    if curve:
+        number(curve[-1][1], f"{file.at('curve')}, in volts", most=_MOST_VOLTS)
     return replace(
         FIELD,
         heap_kb=file.integer("heap_kb", FIELD.heap_kb, 16, 8192),
-        curve=read_curve(file) if "curve" in file else None,
+        curve=curve,
         **changes,
     )

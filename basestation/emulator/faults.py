@@ -1,13 +1,22 @@
 """Things that go wrong, from Python or from a scenario file."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Protocol
 
-from basestation.checks import identifier, nearest
+from basestation.checks import identifier, nearest, number
 from basestation.emulator.chip import HARD_RESET, Halt
-from basestation.emulator.scenario import RADIO_ERRORS, checked_links, read_scenario
+from basestation.emulator.hardware import Hardware
+from basestation.emulator.scenario import (
+    RADIO_ERRORS,
+    Entry,
+    checked_links,
+    checked_share,
+    read_scenario,
+)
 from basestation.emulator.uart import CTRL_C
 from basestation.emulator.world import World
 from basestation.errors import InputError
@@ -15,6 +24,7 @@ from basestation.site.loading import load_site
 from basestation.site.model import Site
 
 _OF_THE_HOST = ("base_station_off", "host_clock", "update", "edit_site", "replace_board")
+_NOT_FAULTS = ("base_station_away", "load")
 
 
 class Host(Protocol):
@@ -29,62 +39,68 @@ class Host(Protocol):
 
 
 class Faults:
-    """Each takes effect at once. `lasting_s`, where given, undoes it that much later."""
+    """Each takes effect at once. `lasting_s`, where given, undoes it that much later.
+
+    Of two alike that overlap, the later end holds. One with no `lasting_s` holds until the end of
+    the next that has one.
+    """
 
     def __init__(self, world: World, host: Host | None = None) -> None:
         self._world = world
         self._host = host
         self._outages = 0  # of the base station, which may overlap
+        self._latest: dict[Hashable, float] = {}  # the end of each kind of fault on each part
 
     def power_cut(self, mote: str, lasting_s: float | None = None) -> None:
         """With no `lasting_s`, the mote is dead."""
-        chip = self._world.boards[mote].chip
+        chip = self._board(mote).chip
+        self._undo_later(("power", chip), lasting_s, partial(chip.power, True))
         chip.power(False)
-        self._later(lasting_s, partial(chip.power, True))
 
     def reset(self, mote: str) -> None:
-        self._world.boards[mote].chip.interrupt(Halt(HARD_RESET))
+        self._board(mote).chip.interrupt(Halt(HARD_RESET))
 
     def cut_in_flash_write(self, mote: str, steps: float = 0) -> None:
         """Power fails for an instant, after `steps` more changes to the filesystem."""
-        self._world.boards[mote].chip.cut_after_flash_steps = int(steps)
+        self._board(mote).chip.cut_after_flash_steps = int(number(steps, "steps"))
 
     def set_charge(self, mote: str, share: float) -> None:
-        chip = self._world.boards[mote].chip
+        chip = self._board(mote).chip
         chip.settle()
-        chip.supply.set_charge(share)
+        chip.supply.set_charge(checked_share(share, "set_charge", "share"))
         chip.power(True)
 
     def set_drift(self, mote: str, share: float) -> None:
-        self._world.boards[mote].chip.drift = share
+        self._board(mote).chip.drift = checked_share(share, "set_drift", "share")
 
     def link_outage(
         self, mote: str, other: str | None = None, lasting_s: float | None = None
     ) -> None:
         """Both ways between two motes, or between one and all."""
-        others = [other] if other else list(self._world.boards)
-        pairs = {pair for far in others for pair in ((mote, far), (far, mote))}
-        self._world.air.outages |= pairs
-        self._later(lasting_s, partial(self._world.air.outages.difference_update, pairs))
+        near, outages = self._id(mote), self._world.air.outages
+        for far in [self._id(other)] if other else self._world.boards:
+            pairs = frozenset({(near, far), (far, near)})
+            self._undo_later(pairs, lasting_s, partial(outages.difference_update, pairs))
+            outages |= pairs
 
     def serial_noise(self, mote: str, share: float, lasting_s: float | None = None) -> None:
-        uart = self._world.boards[mote].chip.uart
-        uart.noise = share
-        self._later(lasting_s, partial(setattr, uart, "noise", 0.0))
+        uart, noise = self._board(mote).chip.uart, checked_share(share, "serial_noise", "share")
+        self._undo_later(("noise", uart), lasting_s, partial(setattr, uart, "noise", 0.0))
+        uart.noise = noise
 
     def unplug(self, mote: str, lasting_s: float | None = None) -> None:
         """The serial data only; add a power cut for a gateway that USB also feeds."""
-        uart = self._world.boards[mote].chip.uart
+        uart = self._board(mote).chip.uart
+        self._undo_later(("plug", uart), lasting_s, partial(setattr, uart, "plugged", True))
         uart.plugged = False
-        self._later(lasting_s, partial(setattr, uart, "plugged", True))
 
     def ctrl_c(self, mote: str) -> None:
         """One stray byte on the serial line, which a sleeping board does not see."""
-        self._world.boards[mote].chip.uart.write(bytes([CTRL_C]))
+        self._board(mote).chip.uart.write(bytes([CTRL_C]))
 
     def radio_error(self, mote: str, error: str, count: int = 1) -> None:
         """The radio's next `count` sends, starts or reads raise; `RADIO_ERRORS` says which."""
-        radio = self._world.boards[mote].radio
+        radio, count = self._board(mote).radio, int(number(count, "count"))
         if error not in RADIO_ERRORS:
             raise InputError(f"unknown radio error {error!r}; {nearest(error, RADIO_ERRORS)}")
         if error == "start":
@@ -96,9 +112,9 @@ class Faults:
 
     def i2c_stuck(self, mote: str, lasting_s: float | None = None) -> None:
         """Something holds the bus low, so every transfer times out."""
-        board = self._world.boards[mote]
+        board = self._board(mote)
+        self._undo_later(("i2c", board), lasting_s, partial(setattr, board, "i2c_stuck", False))
         board.i2c_stuck = True
-        self._later(lasting_s, partial(setattr, board, "i2c_stuck", False))
 
     def move(self, mote: str, links: Mapping[str, float]) -> None:
         """`links` gives the delivery to and from each new neighbour; all its others are gone."""
@@ -108,16 +124,15 @@ class Faults:
 
     def base_station_off(self, lasting_s: float) -> None:
         """It stops without warning, and starts again from its store. The gateways keep power."""
-        host = self._require_host("base_station_off")
-        self._outages += 1
-        host.stop_base_station()
-        self._later(lasting_s, partial(self._end_outage, host))
+        self._require_host("base_station_off")
+        self._later(lasting_s, self._end_outage)
+        self._begin_outage()
 
     def host_clock(self, offset_s: float, lasting_s: float | None = None) -> None:
         """The clock of the base station's computer steps by this much."""
-        host = self._require_host("host_clock")
-        host.step_clock(offset_s)
-        self._later(lasting_s, partial(host.step_clock, -offset_s))
+        host, step_s = self._require_host("host_clock"), number(offset_s, "offset_s", -math.inf)
+        self._later(lasting_s, partial(host.step_clock, -step_s))
+        host.step_clock(step_s)
 
     def update(self) -> None:
         """As `motewise update`: the base station sends today's firmware to every mote."""
@@ -129,16 +144,27 @@ class Faults:
 
     def replace_board(self, mote: str) -> None:
         """A newly flashed board, with a full battery, takes that one's place."""
-        self._require_host("replace_board").replace_board(mote)
+        self._require_host("replace_board").replace_board(self._id(mote))
+
+    @contextmanager
+    def base_station_away(self) -> Iterator[None]:
+        """`base_station_off` for the length of a block."""
+        self._begin_outage()
+        yield
+        self._end_outage()
 
     def load(self, path: Path) -> None:
         """Schedule the [[faults]] of a scenario file."""
-        names = (name for name in vars(Faults) if name[0] != "_" and name != "load")
-        actions = {name: getattr(self, name) for name in names}
-        for entry in read_scenario(path, actions, self._world.boards):
+        for entry in scenario_entries(path, self._world.boards):
             if entry.fault in _OF_THE_HOST:
                 self._require_host(f"{entry.where}: {entry.fault}")
-            self._world.at(entry.at_s, partial(actions[entry.fault], **entry.arguments))
+            self._world.at(entry.at_s, partial(getattr(self, entry.fault), **entry.arguments))
+
+    def _id(self, mote: str) -> str:
+        return identifier(mote, "mote", self._world.boards)
+
+    def _board(self, mote: str) -> Hardware:
+        return self._world.boards[self._id(mote)]
 
     def _require_host(self, what: str) -> Host:
         if self._host is None:
@@ -148,11 +174,41 @@ class Faults:
             )
         return self._host
 
-    def _end_outage(self, host: Host) -> None:
+    def _begin_outage(self) -> None:
+        self._outages += 1
+        self._require_host("base_station_off").stop_base_station()
+
+    def _end_outage(self) -> None:
         self._outages -= 1
         if not self._outages:
-            host.start_base_station()
+            self._require_host("base_station_off").start_base_station()
 
-    def _later(self, lasting_s: float | None, action: "partial[None]") -> None:
+    def _undo_later(
+        self, fault: Hashable, lasting_s: float | None, undo: Callable[[], None]
+    ) -> None:
+        if lasting_s is None:
+            self._latest.pop(fault, None)  # so that no earlier one ends it
+            return
+        end_s = self._world.now_s + number(lasting_s, "lasting_s")
+
+        def undo_unless_prolonged() -> None:
+            if self._latest.get(fault) == end_s:
+                del self._latest[fault]
+                undo()
+
+        self._latest[fault] = max(end_s, self._latest.get(fault, end_s))
+        self._world.at(end_s, undo_unless_prolonged)
+
+    def _later(self, lasting_s: float | None, action: Callable[[], None]) -> None:
         if lasting_s is not None:
-            self._world.at(self._world.now_s + lasting_s, action)
+            self._world.at(self._world.now_s + number(lasting_s, "lasting_s"), action)
+
+
+def scenario_entries(path: Path, ids: Collection[str]) -> list[Entry]:
+    """Raises InputError for any mistake in the file."""
+    faults = {
+        name: method
+        for name, method in vars(Faults).items()
+        if not name.startswith("_") and name not in _NOT_FAULTS
+    }
+    return list(read_scenario(path, faults, ids))

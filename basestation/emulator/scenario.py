@@ -1,11 +1,12 @@
 """Scenario files. A fault's keys are its method's parameters in `Faults`, less any `_s`."""
 
 import inspect
+import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from basestation.checks import Section, identifier
+from basestation.checks import Section, identifier, number
 from basestation.errors import InputError
 from basestation.files.documents import read_toml
 from basestation.files.quantities import seconds
@@ -13,6 +14,8 @@ from basestation.site.loading import load_site
 
 # Three errors of ESP-NOW's send, one of starting Wi-Fi, and a receive buffer that falls out of step.
 RADIO_ERRORS = ("no_mem", "internal", "chan", "start", "torn_read")
+_LEAST_DRIFT = -0.5
+_AT_ONCE = re.compile(r"\s*0+\s*(s|min|h)?\s*")
 
 
 class Entry(NamedTuple):
@@ -33,14 +36,17 @@ def read_scenario(
         parameters = {
             name.removesuffix("_s"): parameter
             for name, parameter in inspect.signature(faults[fault]).parameters.items()
+            if name != "self"
         }
         Section(values, entry.where, ["at", "fault", *parameters])
         arguments = {
-            parameter.name: _argument(entry, key, ids, path.parent)
+            parameter.name: _argument(entry, fault, key, ids, path.parent)
             for key, parameter in parameters.items()
             if key in entry or parameter.default is parameter.empty
         }
-        yield Entry(seconds(entry.get("at"), entry.at("at")), fault, arguments, entry.where)
+        at = entry.get("at")
+        at_s = 0.0 if _AT_ONCE.fullmatch(str(at)) else seconds(at, entry.at("at"))
+        yield Entry(at_s, fault, arguments, entry.where)
 
 
 def checked_links(links: Any, mote: str, ids: Collection[str], where: str) -> dict[str, float]:
@@ -51,7 +57,12 @@ def checked_links(links: Any, mote: str, ids: Collection[str], where: str) -> di
     return {identifier(other, where, ids): table.number(other, most=1) for other in table.values}
 
 
-def _argument(entry: Section, key: str, ids: Collection[str], folder: Path) -> Any:
+def checked_share(share: Any, fault: str, where: str) -> float:
+    """Only a clock's drift can be negative."""
+    return number(share, where, _LEAST_DRIFT if fault == "set_drift" else 0, 1)
+
+
+def _argument(entry: Section, fault: str, key: str, ids: Collection[str], folder: Path) -> Any:
     value, where = entry.get(key), entry.at(key)
     if key in ("mote", "other"):
         return identifier(value, where, ids)
@@ -70,4 +81,6 @@ def _argument(entry: Section, key: str, ids: Collection[str], folder: Path) -> A
         return entry.integer(key, 1, 1, 100_000)
     if key == "links":
         return checked_links(value, str(entry.get("mote")), ids, where)
-    return entry.number(key, least=-0.5, most=1 if key == "share" else 1e6)
+    if key == "share":
+        return checked_share(value, fault, where)
+    return entry.number(key, most=1e6)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from basestation.emulator.conditions import Conditions, load_conditions
+from basestation.emulator.faults import scenario_entries
 from basestation.errors import InputError
 from basestation.planning.accuracy.summary import accuracy_summary
 from basestation.planning.model import Plan
@@ -50,6 +51,8 @@ def simulate(
     rounds, world = rounds_in(site, duration_s), load_conditions(conditions)
     if images and not state_dir:
         raise InputError("--images needs --state, the folder whose keys the images were made with")
+    if scenario:
+        scenario_entries(scenario, site.motes)  # a mistake in it must leave no database behind
     with ExitStack() as stack:
         folder = Path(state_dir or stack.enter_context(tempfile.TemporaryDirectory()))
         if (folder / FILE_NAME).exists():
@@ -81,7 +84,8 @@ def simulate(
         rig.run(DRAIN_S + min(site.latency_s, site.check_in_s) + 0.1 * site.period_s)
         if first_plan is None:
             raise InputError(
-                f"{site.name}: no mote joined, so nothing was planned; check the links"
+                f"{site.name}: no mote joined in time, so nothing was planned; "
+                "check the links, any faults and the conditions, or simulate for longer"
             )
         utility = rig.store.utility(_CURVE_POINTS)
         planned = rig.controller.state.plans.first_value

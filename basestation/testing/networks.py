@@ -90,9 +90,8 @@ class Emulated(Network):
 
     @contextmanager
     def base_station_away(self) -> Iterator[None]:
-        self._rig.stop_base_station()
-        yield
-        self._rig.start_base_station()
+        with self._rig.faults.base_station_away():
+            yield
 
     def begin(self) -> None:
         self._rig.run_to_round(-0.005)

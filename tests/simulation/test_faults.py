@@ -40,6 +40,70 @@ def test_overlapping_outages_of_the_base_station_end_with_the_last(watched, tmp_
     invariants.check()
 
 
+IN_FORCE = {
+    "power_cut": ((), lambda world: not world.boards["g"].chip.powered),
+    "link_outage": ((), lambda world: ("a", "g") in world.air.outages),
+    "serial_noise": ((0.1,), lambda world: world.boards["g"].chip.uart.noise > 0),
+    "unplug": ((), lambda world: not world.boards["g"].chip.uart.plugged),
+    "i2c_stuck": ((), lambda world: world.boards["g"].i2c_stuck),
+}
+
+
+@pytest.mark.parametrize("fault", IN_FORCE)
+@pytest.mark.parametrize(
+    ("first_s", "second_s", "ends_s"), [(6, 1, 6), (2, 5, 6), (None, 2, 3), (2, None, None)]
+)
+def test_overlapping_faults(watched, fault, first_s, second_s, ends_s):
+    (rig, _), (arguments, in_force) = watched("g-a"), IN_FORCE[fault]
+    rig.run(1)
+    for lasting_s in (first_s, second_s):
+        getattr(rig.faults, fault)("g", *arguments, lasting_s=lasting_s)
+        rig.run(1)
+    rig.run((ends_s or 10) - 2.5)
+    assert in_force(rig.world)
+    rig.run(1)
+    assert in_force(rig.world) == (ends_s is None)
+
+
+def test_a_short_outage_does_not_end_a_block_without_the_base_station(watched):
+    rig, _ = watched("g-a")
+    with rig.faults.base_station_away():
+        rig.faults.base_station_off(1)
+        rig.run(2)
+        assert not rig.serving
+    assert rig.serving
+
+
+@pytest.mark.parametrize(
+    ("fault", "arguments", "told"),
+    [
+        ("power_cut", ("aa",), "did you mean 'a'"),
+        ("power_cut", ("a", -1), "lasting_s: -1 must be at least 0"),
+        ("link_outage", ("a", "z"), "unknown id 'z'"),
+        ("replace_board", ("z",), "unknown id 'z'"),
+        ("base_station_off", (-60,), "at least 0"),
+        ("host_clock", ("-2 h",), "not a finite number"),
+        ("host_clock", (3600, -600), "at least 0"),
+        ("set_charge", ("a", 50), "from 0 to 1"),
+        ("serial_noise", ("a", -0.3), "from 0 to 1"),
+    ],
+)
+def test_a_bad_fault_from_python_is_refused_and_does_nothing(watched, fault, arguments, told):
+    rig, _ = watched("g-a")
+    rig.run(2)
+    with pytest.raises(InputError, match=told):
+        getattr(rig.faults, fault)(*arguments)
+    assert rig.serving and rig.world.boards["a"].chip.powered
+    assert not rig.clock_error_s and not rig.world.air.outages
+
+
+def test_a_fault_can_come_at_power_on(watched, tmp_path):
+    rig, _ = watched("g-a")
+    load(rig, tmp_path, 'at = "0 s", fault = "host_clock", offset = "-1 h"')
+    rig.run(0.5)
+    assert rig.clock_error_s == -3600
+
+
 def test_the_hosts_clock_steps_and_the_worlds_rounds_do_not(watched, tmp_path):
     rig, _ = watched()
     load(rig, tmp_path, 'at = "5 min", fault = "host_clock", offset = "-2 h", lasting = "10 min"')

@@ -3,6 +3,8 @@ import json
 
 import pytest
 
+from basestation import InputError
+from basestation.emulator.conditions import load_conditions
 from basestation.emulator.world import World
 from basestation.flashing.image import filesystem_image
 from basestation.simulation.run import simulate
@@ -77,6 +79,20 @@ def test_a_sweep_resumes_from_its_results(tmp_path, motewise):
     text = site.read_text()
     assert motewise("sweep", site, "--results", site)[0] == 2
     assert site.read_text() == text
+
+
+def test_a_bad_scenario_leaves_the_state_folder_fit_for_use(tmp_path, motewise):
+    scenario = tmp_path / "faults.toml"
+    command = ("simulate", write_site(tmp_path, "g-a"), "--for", "2 min", "--state", tmp_path / "s")
+    scenario.write_text('faults = [{at = "1 min", fault = "set_charge", mote = "a", share = -0.4}]')
+    assert motewise(*command, "--scenario", scenario)[0] == 2
+    assert motewise(*command)[0] == 0
+
+
+def test_a_curve_in_millivolts_is_refused(tmp_path):
+    (tmp_path / "cells.toml").write_text("curve = [[0, 3000], [1, 4200]]")
+    with pytest.raises(InputError, match="curve, in volts"):
+        load_conditions(tmp_path / "cells.toml")
 
 
 def test_a_sweep_says_when_the_first_mote_went_flat(tmp_path):
