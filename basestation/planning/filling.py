@@ -18,6 +18,7 @@ from basestation.planning.layout import (
 from basestation.planning.mixing import Mixer
 from basestation.planning.network import Column
 from basestation.planning.ordering import spread
+from basestation.planning.splitting import split_rich_blocks
 from basestation.selection.program import Program, Vector
 
 _DISCOUNTS = (0.8, 0.3)  # of the LP's prices: what is left over has ever fewer other uses
@@ -48,7 +49,10 @@ def fill(costs: Costs, mixer: Mixer, cycle: Cycle, budget_j: Vector) -> Filling:
     mark = mixer.network.ceiling * cycle.rounds if mixer.network.large else aim
     if aim > 0 and max(map(value_of, fillings)) < _NEAR * mark:
         fillings += _balanced(costs, mixer, cycle, budget_j, aim, prices)
-    return spread(max(fillings, key=value_of), cycle, budget_j)
+    best = max(fillings, key=value_of)
+    if not mixer.everyone:  # a rival gives up nothing for evenness
+        best = split_rich_blocks(costs, best, cycle, budget_j)
+    return spread(best, cycle, budget_j)
 
 
 def _balanced(

@@ -33,7 +33,7 @@ class Mixer:
         """With `everyone`, every round reads all the motes that it can."""
         self.network = network
         self.local = LocalSearch(network, everyone)
-        self._everyone = everyone
+        self.everyone = everyone
         self.columns: list[Column] = []
         self.counts = np.zeros(0)
         self.value = 0.0
@@ -141,7 +141,7 @@ class Mixer:
                 return
 
     def search(self, prices: Vector) -> Column | None:
-        if self._everyone:
+        if self.everyone:
             return spanning_round(self.network, self._positive(prices), self.network.sensors)
         return best_round(self.network, self._positive(prices), self._least_utility)
 
