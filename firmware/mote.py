@@ -87,8 +87,8 @@ class Mote:
         else:
             from firmware.recovery import recover
 
-            unload("recovery")
             hung = recover(core)
+            unload("recovery")
         self._resumed = True
         core.counters.boots += 1
         if resets.may_be_on_trial and self._need_updater().trial:

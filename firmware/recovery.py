@@ -55,10 +55,11 @@ def _carry_over(core: Core) -> bool:
         return False
     from firmware.state.released import restore_released
 
-    unload("released")
-    return restore_released(
+    found = restore_released(
         core.clock, core.meter, core.counters, core.backlog, core.calendar, core.timetable, core.resets
     )  # fmt: skip
+    unload("released")
+    return found
 
 
 def _start_from_files(core: Core) -> None:

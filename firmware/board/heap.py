@@ -15,7 +15,11 @@ def forget_constructors(*parts: object) -> None:
 
 
 def unload(module: str) -> None:
-    """`module` is one of the image builder's, below `firmware`. The next import loads it again."""
+    """`module` is one of the image builder's, below `firmware`. The next import loads it again.
+
+    None of its code may run after this. Its globals are emptied, because the collector takes any
+    stale word for a pointer, and one that pointed at a function would otherwise keep them all.
+    """
     if "firmware." + module in sys.modules:
-        del sys.modules["firmware." + module]
+        sys.modules.pop("firmware." + module).__dict__.clear()
         delattr(sys.modules["firmware"], module)
