@@ -120,3 +120,13 @@ def test_no_command_writes_over_its_site_file(tmp_path, motewise, command):
     code, _, said = motewise(name, site, *state, *flags, site.parent / "." / site.name)
     assert code == 2 and "is read by this command" in said
     assert site.read_text() == text
+
+
+@pytest.mark.parametrize("command", ["simulate", "sweep"])
+@pytest.mark.parametrize("name", ["links.csv", "cells.toml"])
+def test_no_report_is_written_over_a_table_or_conditions(tmp_path, motewise, command, name):
+    site, cells = write_site(tmp_path, "g-a"), tmp_path / "cells.toml"
+    cells.write_text("capacity = 0.8")
+    text = (tmp_path / name).read_text()
+    assert motewise(command, site, "--conditions", cells, "--report", tmp_path / name)[0] == 2
+    assert (tmp_path / name).read_text() == text

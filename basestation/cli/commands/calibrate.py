@@ -38,8 +38,8 @@ def command(
 
     if not state and not timings:
         raise InputError("give --timings, from `motewise doctor --save`, or --state, or both")
-    options.check_output(out, site_path, timings)
     site = options.open_site(site_path, lifetime, battery, period, latency)
+    options.check_output(out, site_path, timings, *site.tables)
     board = options.chosen_mote(site, mote).board
     measured, notes, results = replace(board, name=out.stem), [f"From {board.name}."], []
     if timings:

@@ -20,8 +20,8 @@ def command(
     """Write a mote's littlefs image or, with --runtime, its whole flash image."""
     from basestation.flashing.image import mote_image
 
-    options.check_output(out, site_path)
     site = options.open_site(site_path, lifetime, battery, period, latency)
+    options.check_output(out, site_path, *site.tables)
     with options.progress_bar("Building", None):
         offset, data = mote_image(site, options.chosen_mote(site, mote), state, runtime)
     options.write_file(out, data)

@@ -32,8 +32,8 @@ def command(
     from basestation.planning.run_bound import run_bound
     from basestation.reports.pages import site_page
 
-    options.check_output(report, site_path)
     site = options.open_site(site_path, lifetime, battery, period, latency)
+    options.check_output(report, site_path, *site.tables)
     if state and not site.accuracy:
         raise InputError('--state: only a plan for kind = "accuracy" uses readings; leave it out')
     with options.progress_bar("Planning", None):

@@ -30,8 +30,8 @@ def command(
     from basestation.reports.pages import site_page
     from basestation.simulation.run import rounds_in, simulate
 
-    options.check_output(report, site_path, scenario)
     site = options.open_site(site_path, lifetime, battery, period, latency)
+    options.check_output(report, site_path, scenario, Path(conditions), *site.tables)
     duration_s = options.duration_s(duration)
     with options.progress_bar("Simulating", rounds_in(site, duration_s)) as progress:
         outcome = simulate(

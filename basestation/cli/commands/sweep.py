@@ -1,4 +1,5 @@
 from itertools import product
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -43,7 +44,6 @@ def command(
     from basestation.reports.pages import sweep_page
     from basestation.simulation.sweep import Case, run_cases
 
-    options.check_output(report, site_path, results)
     worlds = {name: load_conditions(name) for name in conditions or ["field"]}
     runs = list(product(worlds, policy or ["plan"], range(first_seed, first_seed + seeds)))
     duration_s = options.duration_s(duration)
@@ -51,6 +51,7 @@ def command(
     overrides = (given or [""] for given in (lifetime, battery, period, latency))
     for time, size, every, wait in product(*overrides):
         site = options.open_site(site_path, time or None, size or None, every or None, wait or None)
+        options.check_output(report, site_path, results, *map(Path, worlds), *site.tables)
         cases += [
             Case(site, size or None, its_policy, seed, worlds[world], world, duration_s)
             for world, its_policy, seed in runs

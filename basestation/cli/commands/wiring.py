@@ -18,7 +18,7 @@ def command(
     """Draw how one mote's sensors and battery are wired to its board."""
     from basestation.reports.wiring import wiring_diagram
 
-    options.check_output(out, site_path)
     site = options.open_site(site_path, lifetime, battery, period, latency)
+    options.check_output(out, site_path, *site.tables)
     options.write_file(out, wiring_diagram(options.chosen_mote(site, mote)).encode())
     print(f"wrote {out}")
