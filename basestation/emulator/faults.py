@@ -69,6 +69,7 @@ class Faults:
         chip.settle()
         chip.supply.set_charge(checked_share(share, "set_charge", "share"))
         chip.power(True)
+        self._latest.pop(("power", chip), None)
 
     def set_drift(self, mote: str, share: float) -> None:
         self._board(mote).chip.drift = checked_share(share, "set_drift", "share")
