@@ -16,8 +16,11 @@ from basestation.wording import duration
 from protocol.limits import MAX_DESCENDANTS
 
 
-def cure(costs: Costs, share: float, other: str, rounds_share: float = 0.0) -> str:
-    """`share` is of what the weakest mote needs over the whole lifetime, that it has."""
+def cure(costs: Costs, share: float, other: str | None, rounds_share: float = 0.0) -> str:
+    """`share` is of what the weakest mote needs over the whole lifetime, that it has.
+
+    `other` is a setting that would help if it were longer.
+    """
     wanted_s = costs.site.lifetime_s
     lives_s = (  # over a shorter time, less is lost to self-discharge
         life_s(mote, first_budget_j(mote, wanted_s) / share / wanted_s)
@@ -28,7 +31,7 @@ def cure(costs: Costs, share: float, other: str, rounds_share: float = 0.0) -> s
     if rounds_share > 0:
         period_s = math.ceil(costs.site.period_s / rounds_share)
         return f"{lifetime}, or try a period of {period_s} s or more"
-    return f"{lifetime}, or try a bigger battery or a longer {other}"
+    return f"{lifetime}, or try a bigger battery" + (f" or a longer {other}" if other else "")
 
 
 def check_length(site: Site, rounds: Iterable[Round], sending: Sending) -> None:

@@ -16,7 +16,7 @@ from basestation.planning.check_in_trees import check_in_tree, relieved, sparing
 from basestation.planning.costs import Costs
 from basestation.planning.filling import fill, fill_every_round
 from basestation.planning.floors import silence_round
-from basestation.planning.intervals import choose_sending
+from basestation.planning.intervals import LONGEST_CHECK_IN_S, choose_sending
 from basestation.planning.mixing import Mixer
 from basestation.planning.model import Plan, PlannedBlock, Request, Round
 from basestation.planning.network import Column, Tree
@@ -61,14 +61,15 @@ class Draft:
         self.bound: float | None = None
         short = self.budget_j < 0
         if short.any():
-            cure = advice.cure(
-                self.costs, float((self.total_j[short] / self.extra_j[short]).min()), "latency"
-            )
+            share = float((self.total_j[short] / self.extra_j[short]).min())
+            rarer = "latency" if site.check_in_s < LONGEST_CHECK_IN_S else None
+            cure = advice.cure(self.costs, share, rarer)
             names = some(
                 mote.id for mote, is_short in zip(costs.motes, short, strict=True) if is_short
             )
             message = f"sleep and check-ins alone would empty {names}; {cure}"
-            if request.budget_j is None and short[np.isfinite(self.total_j)].all():
+            reached = costs.network.shortest_paths(lambda mote, _: math.inf if short[mote] else 1)
+            if request.budget_j is None and (short[np.isfinite(self.total_j)].all() or not reached):
                 raise InputError(f"{site.name}: {message}")
             self.warnings.append(message)
 

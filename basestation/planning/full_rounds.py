@@ -47,3 +47,11 @@ def strain(costs: Costs, check_in_tree: Tree) -> float:
         return math.inf
     shares = round_j / [first_budget_j(mote) for mote in costs.motes]
     return float(np.linalg.norm(shares, _POWER))
+
+
+def left_for_readings(costs: Costs, check_in_tree: Tree) -> float:
+    """The share of its battery that sleep and check-ins leave to the median mote."""
+    site = costs.site
+    fixed_j = site.rounds * Overheads(costs, check_in_tree).background_j()
+    budget_j = np.array([first_budget_j(mote, site.lifetime_s) for mote in costs.motes])
+    return max(1 - float(np.median((fixed_j / budget_j)[np.isfinite(budget_j)])), 0.0)

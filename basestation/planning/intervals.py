@@ -1,16 +1,18 @@
 """Chooses how often motes send and how often they check in.
 
 Clocks stray faster the longer they run unset, so a rare check-in is not always a cheap one. Each
-candidate is priced as if every mote were read in every round.
+candidate is priced as if every mote were read in every round. Where batteries cannot pay for that,
+what counts as well is how much of them sleep and check-ins leave.
 """
 
 import math
 from collections import Counter
 from dataclasses import replace
+from typing import NamedTuple
 
 from basestation.planning.check_in_trees import check_in_tree
 from basestation.planning.costs import Costs
-from basestation.planning.full_rounds import strain
+from basestation.planning.full_rounds import left_for_readings, strain
 from basestation.planning.network import Tree
 from basestation.planning.sending import Sending
 from basestation.site.model import Site
@@ -19,14 +21,21 @@ from protocol.limits import CHECK_IN_PACKETS
 from protocol.schedule import MAX_BATCH
 
 _CHECK_IN_HOURS = (0.25, 0.5, 1, 2, 3, 4, 6, 8, 12, 24)
+LONGEST_CHECK_IN_S = 3600 * _CHECK_IN_HOURS[-1]
 _LEAST_CHECK_INS = 48  # in a lifetime, so that plans can be corrected in time
 _LONGEST_WITH_ROUNDS_S = 2 * 3600  # beyond it, a mote's first round would miss its parent's
 _LONGEST_BATCH_S = 3600  # for the same reason
 _WORTH_A_CHANGE = 0.95  # of the strain on batteries
+_MUCH_MORE_LEFT = 1.25  # for readings
 _WORTH_ROUNDS = 0.8  # the same under a utility, which leaves check-ins fewer readings to carry
 # Of readings, per gateway. On 52 emulated motes, 3.6 kB arrived surely and 8 kB crowded the air.
 _CHECK_IN_BYTES = 5000
 _SAFE_PACKETS = CHECK_IN_PACKETS // 2  # the rest make up for a missed check-in
+
+
+class _Price(NamedTuple):
+    strain: float
+    left: float
 
 
 def choose_sending(costs: Costs, tree: Tree, packed: bool = True) -> Sending:
@@ -76,19 +85,21 @@ def with_chosen_check_in(site: Site) -> Site:
     tree = check_in_tree(costs, {})
     if not tree:
         return site
-    strains = {each_s: _strain(costs, tree, each_s) for each_s in sorted(candidates)}
-    best_s = min(strains, key=strains.__getitem__)
-    if strains[best_s] >= _WORTH_A_CHANGE * _strain(costs, tree, site.check_in_s):
-        return site
-    return replace(site, check_in_s=best_s)
+    prices = {each_s: _price(costs, tree, each_s) for each_s in sorted(candidates)}
+    best_s = min(prices, key=prices.__getitem__)
+    best, usual = prices[best_s], _price(costs, tree, site.check_in_s)
+    cheaper = best.strain < _WORTH_A_CHANGE * usual.strain
+    leaves_more = usual.strain * site.rounds > 1 and best.left > _MUCH_MORE_LEFT * usual.left
+    return replace(site, check_in_s=best_s) if cheaper or leaves_more else site
 
 
-def _strain(costs: Costs, tree: Tree, check_in_s: int) -> float:
+def _price(costs: Costs, tree: Tree, check_in_s: int) -> _Price:
     costs = costs.with_times(costs.site.period_s, check_in_s)
     sending = choose_sending(costs, tree)
     if _too_rare_for_rounds(costs.site) and not sending.by_check_in:
-        return math.inf
-    return strain(costs.sending_by(sending, tree), tree)
+        return _Price(math.inf, 0.0)
+    costs = costs.sending_by(sending, tree)
+    return _Price(strain(costs, tree), left_for_readings(costs, tree))
 
 
 def _too_rare_for_rounds(site: Site) -> bool:

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from basestation import load_site, plan_site
+from basestation import InputError, load_site, plan_site
 from basestation.planning import patterns
 from basestation.planning.batteries import first_budget_j
 from basestation.planning.model import Plan, Request
@@ -200,3 +200,26 @@ def test_every_mote_is_read_at_each_check_in_though_the_utility_could_use_it_all
     rates = mote_rates(site, plan_site(site))
     assert rates["a"].share < 1
     assert [rate.longest_silence_s <= 3600 for rate in rates.values()] == [True, True]
+
+
+def long_lived(folder, edges=CHAIN, **keys):
+    site = {"period": "5 min", "lifetime": "2 years", "battery": "2000 mAh"}
+    return site_of(folder, edges, **site | keys)
+
+
+def test_check_ins_are_rarer_where_hourly_ones_would_leave_little(tmp_path):
+    chosen = long_lived(tmp_path, "g-a g-b g-c", lifetime="750 days")
+    hourly = long_lived(tmp_path, "g-a g-b g-c", lifetime="750 days", check_in="1 h")
+    assert full_life(chosen).seconds < 1.05 * full_life(hourly).seconds
+    assert chosen.check_in_s == 7200
+    assert plan_site(chosen).value > 1.25 * plan_site(hourly).value
+
+
+def test_a_first_plan_is_refused_if_no_relay_can_last(tmp_path):
+    with pytest.raises(InputError, match=r"would empty a, b; .* a longer latency"):
+        plan_site(long_lived(tmp_path, check_in="1 h"))
+
+
+def test_no_longer_latency_is_advised_once_check_ins_are_a_day_apart(tmp_path):
+    with pytest.raises(InputError, match=r"or try a bigger battery$"):
+        plan_site(long_lived(tmp_path, period="1 day", lifetime="5 years"))
