@@ -69,7 +69,8 @@ class Draft:
             )
             message = f"sleep and check-ins alone would empty {names}; {cure}"
             reached = costs.network.shortest_paths(lambda mote, _: math.inf if short[mote] else 1)
-            if request.budget_j is None and (short[np.isfinite(self.total_j)].all() or not reached):
+            cut_off = not reached and request.policy != "all"  # which heeds no battery
+            if request.budget_j is None and (cut_off or short[np.isfinite(self.total_j)].all()):
                 raise InputError(f"{site.name}: {message}")
             self.warnings.append(message)
 
