@@ -65,6 +65,16 @@ def test_overlapping_faults(watched, fault, first_s, second_s, ends_s):
     assert in_force(rig.world) == (ends_s is None)
 
 
+def test_a_new_battery_ends_a_power_cut_for_good(watched):
+    rig, _ = watched("g-a")
+    rig.run(2)
+    rig.faults.power_cut("a", 100)
+    rig.faults.set_charge("a", 1)
+    rig.faults.power_cut("a", 1)
+    rig.run(2)
+    assert rig.world.boards["a"].chip.powered
+
+
 def test_a_short_outage_does_not_end_a_block_without_the_base_station(watched):
     rig, _ = watched("g-a")
     with rig.faults.base_station_away():

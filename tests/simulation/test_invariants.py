@@ -104,6 +104,21 @@ def test_a_wrong_host_clock_hides_no_lost_reading(watched):
     assert broken(rig, invariants) == {("missing", "b")}
 
 
+def test_a_wrong_host_clock_hides_no_invented_round(watched, mocker):
+    commit = Store.commit
+
+    def twice(store, batch, utility):
+        copies = [r._replace(round=r.round + 1000, time_s=r.time_s + 0.25) for r in batch.readings]
+        commit(store, replace(batch, readings=[*batch.readings, *copies]), utility)
+
+    mocker.patch.object(Store, "commit", twice)
+    rig, invariants = watched("g-a")
+    rig.run_to_round(5)
+    rig.faults.host_clock(600)
+    rig.run_to_round(12)
+    assert any("times, but has" in found.text for found in invariants.violations())
+
+
 def test_dates_are_right_again_once_the_hosts_clock_is(watched):
     rig, invariants = watched("g-a")
     rig.run_to_round(5)
