@@ -26,8 +26,8 @@ _LEAST_CHECK_INS = 48  # in a lifetime, so that plans can be corrected in time
 _LONGEST_WITH_ROUNDS_S = 2 * 3600  # beyond it, a mote's first round would miss its parent's
 _LONGEST_BATCH_S = 3600  # for the same reason
 _WORTH_A_CHANGE = 0.95  # of the strain on batteries
-_MUCH_MORE_LEFT = 1.25  # for readings
 _WORTH_ROUNDS = 0.8  # the same under a utility, which leaves check-ins fewer readings to carry
+_MUCH_MORE_LEFT = 1.25  # for readings
 # Of readings, per gateway. On 52 emulated motes, 3.6 kB arrived surely and 8 kB crowded the air.
 _CHECK_IN_BYTES = 5000
 _SAFE_PACKETS = CHECK_IN_PACKETS // 2  # the rest make up for a missed check-in
