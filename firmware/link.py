@@ -1,7 +1,9 @@
 """Makes the parts that a wake with the radio needs."""
 
+from typing import TYPE_CHECKING
+
 from firmware.board.heap import forget_constructors
-from firmware.board.radio import EVERYONE, Radio
+from firmware.board.radio import Radio
 from firmware.core import Core
 from firmware.network.budget import Budget
 from firmware.network.link_counts import LinkCounts
@@ -10,14 +12,13 @@ from firmware.network.parent import Parent
 from firmware.network.uplink import Uplink
 from firmware.network.waiter import Alarm, Waiter
 from firmware.state import retained
-from firmware.state.schedules import Round
 from firmware.state.session import Session
-from protocol import frames
-from protocol.limits import CHECK_IN_PACKETS, FORWARDING_BYTES
 from protocol.sealing import Signer
 
+if TYPE_CHECKING:
+    from firmware.network.rounds import RoundSlots
+
 _RESCUE_SHARE = 2  # a relay spends at most the search budget over this on others
-_EARLY_TRIES = 4
 
 
 class Link:
@@ -48,26 +49,14 @@ class Link:
         forget_constructors(links, parent.forwarding, parent.downlink)
         forget_constructors(self, radio, signer, self.session, parent, waiter, outbox, uplink)
 
-    def run_round(self, begun: Round, new_records: int) -> bool:
+    def round_slots(self) -> "RoundSlots":
         from firmware.network.rounds import RoundSlots
 
         core = self._core
-        slots = RoundSlots(
-            core.clock, core.calendar, core.history, self.waiter, self.parent, self.uplink, self.outbox
+        return RoundSlots(
+            core.clock, core.calendar, core.history, self.waiter, self.parent, self.uplink,
+            self.outbox, core.backlog,
         )  # fmt: skip
-        return slots.run(begun, new_records, core.timetable.is_leaf())
-
-    def send_early(self) -> None:
-        """Relays are asleep between their slots, so only a gateway can take the records now."""
-        outbox, uplink = self.outbox, self.uplink
-        self.waiter.radio_on_at(self._core.clock.now_ms())
-        uplink.address_to(frames.ANYONE, EVERYONE)
-        outbox.allow_own(CHECK_IN_PACKETS)
-        while not outbox.is_empty():
-            if not uplink.ask_time(_EARLY_TRIES, outbox.next_packets(frames.UPLOAD_ROOM)):
-                break
-            outbox.delivered()
-        outbox.close(FORWARDING_BYTES)
 
     def send_rescue_beacon(self) -> None:
         from firmware.network.rescue_beacons import send_rescue_beacon

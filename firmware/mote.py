@@ -140,9 +140,10 @@ class Mote:
         if wants_radio:
             first_key = max(last_key + 1, begun.start_s * records.PARTS_PER_SECOND)
             new_records = max(0, core.backlog.last_key + 1 - first_key)
-            completed = self._need_link().run_round(begun, new_records)
+            slots = self._need_link().round_slots()
+            completed = slots.run(begun, new_records, core.timetable.is_leaf())
         elif urgent:
-            self._need_link().send_early()
+            self._need_link().round_slots().send_to_gateway()
         if save_after_s := self._config.get("save_after_s"):
             core.backlog.save_if_older(begun.start_s + begun.schedule.period_s - save_after_s)
         if core.history.failures and not wants_radio:

@@ -2,7 +2,7 @@
 
 Waiting for a partner that does not come is paid from an allowance that refills slowly. After a few
 rounds without an answer, the mote only samples, and tries the radio in every eighth. Check-ins
-carry its readings meanwhile.
+carry its readings meanwhile. A batch is worth more, and is still offered to any gateway in range.
 """
 
 from firmware.state import retained
@@ -45,9 +45,12 @@ class RoundHistory(retained.Retained):
         self._was_over = 0  # was a threshold passed in the last round?
 
     def wants_radio(self, coming: Round) -> bool:
+        duty = coming.duty
+        return duty.parent != NO_PARENT and (duty.sense > 1 or self.tries_parent(coming))
+
+    def tries_parent(self, coming: Round) -> bool:
         given_up = self.failures >= (1 if self.is_thrifty() else _GIVE_UP_AFTER)
-        worth_trying = not given_up or self._is_new_block(coming) or _is_retry(coming)
-        return coming.duty.parent != NO_PARENT and worth_trying
+        return not given_up or self._is_new_block(coming) or _is_retry(coming)
 
     def begin(self, begun: Round) -> None:
         _, duty, schedule = begun

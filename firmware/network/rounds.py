@@ -1,4 +1,7 @@
-"""A mote's slots in one round: listen for its children, then send everything to its parent."""
+"""A mote's slots in one round: listen for its children, then send everything to its parent.
+
+A batch that the parent does not take would miss its latency, so it is offered to any gateway.
+"""
 
 from firmware.board.clock import Clock
 from firmware.board.radio import EVERYONE
@@ -7,13 +10,18 @@ from firmware.network.parent import Parent
 from firmware.network.round_history import MOST_ALLOWANCE_MS, PATIENCE_PER_HOP_MS, RoundHistory
 from firmware.network.uplink import TRIES, Uplink
 from firmware.network.waiter import Waiter
+from firmware.state.backlog import Backlog
 from firmware.state.calendar import KnownCalendar
 from firmware.state.schedules import Round
 from protocol import frames
+from protocol.limits import CHECK_IN_PACKETS
 from protocol.timing import CHECK_IN_AHEAD_S, LEAD_MS, LEARNT_PPM
 
 _THRIFTY_TRIES = 3
 _BATCH_TRIES = 2 * TRIES  # the next chance is many rounds away
+_GATEWAY_TRIES = 4
+_OFFER_TRIES = 2  # for a batch, which a check-in will carry otherwise
+_MOST_UNANSWERED = 3  # packets; about what gathers before a deaf mote counts itself lost
 _STRAY_PARTS = 5  # two clocks mostly differ by less than this part of what they may
 _KEPT_BYTES = 1200  # of packets that the parent did not take
 
@@ -28,6 +36,7 @@ class RoundSlots:
         parent: Parent,
         uplink: Uplink,
         outbox: Outbox,
+        backlog: Backlog,
     ) -> None:
         self._clock = clock
         self._calendar = calendar
@@ -36,9 +45,39 @@ class RoundSlots:
         self._parent = parent
         self._uplink = uplink
         self._outbox = outbox
+        self._backlog = backlog
 
     def run(self, begun: Round, new_records: int, is_leaf: bool) -> bool:
         """True if the parent took everything."""
+        if self._history.tries_parent(begun) and self._run_slots(begun, new_records, is_leaf):
+            return True
+        if begun.duty.sense > 1:
+            self._waiter.radio_on_at(self._clock.ms_at(begun.start_s) + begun.duty.send_ms)
+            self.send_to_gateway(_OFFER_TRIES)
+        return False
+
+    def send_to_gateway(self, tries: int = _GATEWAY_TRIES) -> None:
+        """Relays are asleep between their slots, so only a gateway can take the records now.
+
+        It takes them even if the mote cannot hear its reply. They then count as unsent.
+        """
+        outbox, uplink, backlog = self._outbox, self._uplink, self._backlog
+        self._waiter.radio_on_at(self._clock.now_ms())
+        uplink.address_to(frames.ANYONE, EVERYONE)
+        outbox.allow_own(CHECK_IN_PACKETS)
+        taken_key, unanswered = backlog.sent_key, 0
+        while not outbox.is_empty() and unanswered < _MOST_UNANSWERED:
+            if not uplink.ask_time(tries, outbox.next_packets(frames.UPLOAD_ROOM)):
+                unanswered += 1
+            if unanswered and self._parent.forwarding.size:
+                break  # children's packets are kept until someone is known to have them
+            outbox.delivered()
+            if not unanswered:
+                taken_key = backlog.sent_key
+        backlog.send_again(taken_key)
+        outbox.close(_KEPT_BYTES)
+
+    def _run_slots(self, begun: Round, new_records: int, is_leaf: bool) -> bool:
         start_s, duty, schedule = begun
         start_ms = self._clock.ms_at(start_s)
         send_ms = start_ms + duty.send_ms

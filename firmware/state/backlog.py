@@ -92,8 +92,8 @@ class Backlog(retained.Retained):
     def mark_sent(self, key: int) -> None:
         self.sent_key = key
 
-    def send_again(self) -> None:
-        self.sent_key, self._sent_bytes = self.stored_key, 0
+    def send_again(self, after_key: int = 0) -> None:
+        self.sent_key, self._sent_bytes = max(after_key, self.stored_key), 0
 
     def acknowledge(self, stored_key: int, overdue_s: int) -> None:
         """Drop what is stored. If a record from before `overdue_s` is left, it went missing."""

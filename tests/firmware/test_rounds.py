@@ -22,7 +22,8 @@ def run(chip, core, link):
     def run(duty=DUTY, new_records=0):
         begun = Round(ROUND_S, duty, schedule(duty=duty))
         core.history.begin(begun)
-        return link.run_round(begun, new_records), network_ms(chip) - 1000 * ROUND_S
+        completed = link.round_slots().run(begun, new_records, core.timetable.is_leaf())
+        return completed, network_ms(chip) - 1000 * ROUND_S
 
     return run
 
@@ -73,6 +74,41 @@ def test_without_a_parent_the_round_fails_and_the_childs_packets_are_kept(chip, 
     assert not run(RELAY)[0] and core.history.failures == 1
     parent = Neighbour(chip)
     assert run()[0] and parent.packets() == [carried]
+
+
+BATCH = DUTY._replace(sense=5)
+
+
+def test_a_gateway_takes_a_batch_and_the_childs_packets_if_the_parent_does_not(chip, core, run):
+    gateway, carried = Neighbour(chip, address=77, level=0), child_sends(chip, 100)
+    core.backlog.add(ROUND_S, records.SAMPLES, 0, bytes(20))
+    assert not run(RELAY._replace(sense=5), new_records=1)[0]
+    assert gateway.packets()[0] == carried and len(gateway.packets()) == 2
+    assert not core.backlog.has_unsent()
+
+
+def test_a_single_round_is_not_worth_offering_to_a_gateway(chip, core, run):
+    gateway = Neighbour(chip, address=77, level=0)
+    core.backlog.add(ROUND_S, records.SAMPLES, 0, bytes(20))
+    assert not run(new_records=1)[0] and not gateway.uploads
+
+
+def test_what_no_gateway_answers_for_goes_to_the_parent_later(chip, core, run):
+    gateway = Neighbour(chip, address=77, level=0)
+    gateway.answers_left = 1
+    for _ in range(6):
+        core.backlog.add(ROUND_S, records.SAMPLES, 0, bytes(150))
+    run(BATCH, new_records=1)
+    parent = Neighbour(chip)
+    assert run(BATCH, new_records=1)[0]
+    assert (len(gateway.packets()), len(parent.packets())) == (1, 5)
+
+
+def test_a_childs_batch_is_kept_if_no_gateway_answers(chip, core, run):
+    carried = child_sends(chip, 100)
+    run(RELAY._replace(sense=5))
+    parent = Neighbour(chip)
+    assert run(BATCH)[0] and parent.packets() == [carried]
 
 
 @pytest.mark.parametrize(("orders", "last"), [(0, frames.BEACON), (downlink.LEAF, frames.UPLOAD)])

@@ -37,6 +37,15 @@ def test_a_child_that_is_missing_delays_no_other_batch(network):
     assert max(reading.delay_s for reading in rig.store.readings()) <= 600
 
 
+def test_a_mote_that_goes_deaf_near_a_gateway_keeps_the_latency(network):
+    rig = network("g-a", latency="10 min", check_in="1 h", lifetime="4 h", delivery=1)
+    rig.run_to_round(12.5)
+    rig.world.air.outages.add(("g", "a"))
+    rig.run_to_round(180)
+    assert everything("a", range(170)) <= rig.stored()
+    assert max(reading.delay_s for reading in rig.store.readings()) <= 600
+
+
 @pytest.mark.parametrize(
     ("save_after", "lost"), [(None, range(7)), ("3 min", [4, 5, 6]), ("1 s", [])]
 )
