@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from basestation.control.discharge import Discharge
 from basestation.control.fleet import Fleet
@@ -15,6 +16,7 @@ from protocol.frames import BEACON_BYTES
 
 _STEP = 0.01  # of the battery, between the voltages that are kept
 _SURPRISE_V = 0.12
+_AS_PLANNED = 0.01  # of the battery: by how much a meter may differ from a plan that it bears out
 
 
 def state_j(mote: Mote, meter: Meter) -> dict[str, float]:
@@ -97,19 +99,30 @@ class Outlook:
     safe_j: float  # all but certainly
 
 
+class _Unmetered(NamedTuple):
+    planned_j: float  # since the last report of the meter
+    battery_v: float
+
+
 class Estimator:
-    """Keeps a battery's voltages in its `Cell`, and a `Discharge` that has seen them all."""
+    """Keeps a battery's voltages in its `Cell`, and a `Discharge` that has seen them all.
+
+    Most check-ins bring a voltage with no meter reading. A mote that has worked harder than planned
+    would then look like a small cell, so those voltages wait for the meter to bear the plan out.
+    """
 
     def __init__(self, mote: Mote, meter: Meter, cell: Cell, fleet: Fleet | None = None) -> None:
         assert mote.battery
         self.mote = mote
         self.battery: Battery = mote.battery
         self._meter, self._cell, self._fleet = meter, cell, fleet
+        self._unmetered: list[_Unmetered] = []
         self._rebuild()
 
     def observe(self, battery_v: float) -> bool:
         """True if the voltage shows that the battery has been changed or recharged."""
-        surprise_v = self.glimpse(battery_v, 0.0)
+        self._unmetered = []
+        surprise_v = self._offer(self._gone_j(), battery_v)
         if surprise_v:
             self.change_battery()
             self._weigh(0.0, battery_v)
@@ -123,16 +136,17 @@ class Estimator:
         cell.full, cell.voltages = False, []
         self._rebuild()
 
-    def glimpse(self, battery_v: float, unmetered_j: float) -> float:
-        """Weigh a voltage, unless it is too far from the expected one. If so, gives how far."""
-        voltages = self._cell.voltages
-        used_share = (self._gone_j() + unmetered_j) / self.battery.energy_j
-        mean_v, sigma_v = self._discharge.expected_v(used_share)
-        if abs(battery_v - mean_v) > _SURPRISE_V + 3 * sigma_v:
-            return battery_v - mean_v
-        if not voltages or used_share >= voltages[-1][0] + _STEP:
-            self._weigh(used_share, battery_v)
-        return 0.0
+    def note_unmetered(self, battery_v: float, planned_j: float) -> None:
+        """`planned_j` is what the plans say was spent since the meter's last report."""
+        self._unmetered.append(_Unmetered(planned_j, battery_v))
+
+    def weigh_unmetered(self, planned_j: float, metered_j: float) -> None:
+        """The meter has reported again. Both figures are for the time since its report before."""
+        waiting, self._unmetered = self._unmetered, []
+        if planned_j > 0 and abs(metered_j - planned_j) < _AS_PLANNED * self.battery.energy_j:
+            for each in waiting:
+                since_j = metered_j * max(1 - each.planned_j / planned_j, 0)
+                self._offer(self._gone_j() - since_j, each.battery_v)
 
     def outlook(self) -> Outlook:
         label_j, gone_j = self.battery.energy_j, self._gone_j()
@@ -142,6 +156,16 @@ class Estimator:
             likely_j, sigma_j = label_j * usable_share(self.mote), 0.1 * label_j
             safe_j = first_budget_j(self.mote)
         return Outlook(max(likely_j - gone_j, 0), sigma_j, max(safe_j - gone_j, 0))
+
+    def _offer(self, gone_j: float, battery_v: float) -> float:
+        """Weigh a voltage, unless it is too far from the expected one. If so, gives how far."""
+        voltages, used_share = self._cell.voltages, gone_j / self.battery.energy_j
+        mean_v, sigma_v = self._discharge.expected_v(used_share)
+        if abs(battery_v - mean_v) > _SURPRISE_V + 3 * sigma_v:
+            return battery_v - mean_v
+        if not voltages or used_share >= voltages[-1][0] + _STEP:
+            self._weigh(used_share, battery_v)
+        return 0.0
 
     def _weigh(self, used_share: float, battery_v: float) -> None:
         self._cell.voltages.append((used_share, battery_v))

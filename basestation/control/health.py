@@ -54,12 +54,15 @@ class HealthBook:
         self._ledgers[mote].orders.overtake(fields["schedule_version"])
         if mote not in site.motes:
             return
-        if replaced and (estimator := self._forecast.estimator(site.motes[mote])):
+        estimator = self._forecast.estimator(site.motes[mote])
+        if replaced and estimator:
             estimator.change_battery()
         metered_j = self._count(site, site.motes[mote], health, restarted, ids, now_s)
         if before and not restarted:
             span_s = before["second"], fields["second"]
             self._forecast.compare(site, mote, span_s, metered_j)
+            if estimator:
+                estimator.weigh_unmetered(self._planned_j(mote, *span_s), metered_j)
         for address, sends, acknowledged in health.links:
             if address in ids and self._was_there(site, ids[address], before.get("second"), now_s):
                 self._links.count(mote, ids[address], sends, acknowledged)
@@ -69,8 +72,11 @@ class HealthBook:
         """One without a meter reading. The plan says what was spent since the last one."""
         estimator, health = self._forecast.estimator(mote), self._ledgers[mote.id].health
         if estimator and battery_v and health:
-            first, end = (self._rounds.number_at(s) + 1 for s in (health["second"], now_s))
-            estimator.glimpse(battery_v, self._forecast.planned_j(mote.id, first, end))
+            estimator.note_unmetered(battery_v, self._planned_j(mote.id, health["second"], now_s))
+
+    def _planned_j(self, mote: str, from_s: float, until_s: float) -> float:
+        first, end = (self._rounds.number_at(time_s) + 1 for time_s in (from_s, until_s))
+        return self._forecast.planned_j(mote, first, end)
 
     def _was_there(self, site: Site, mote: str, since_s: int | None, now_s: float) -> bool:
         """Sends that failed while their receiver was away say nothing of the link."""

@@ -65,6 +65,34 @@ def test_a_stored_ledger_gives_the_same_outlook_and_a_recharge_is_seen(mote):
     assert again.outlook().likely_j > 0.85 * mote.battery.energy_j
 
 
+def between_reports(mote, planned_share, true_share):
+    """A cell as on its label, with three voltages before the meter's second report."""
+    battery, meter = mote.battery, Meter()
+    estimator, label_j = Estimator(mote, meter, Cell()), mote.battery.energy_j
+    estimator.observe(battery.volts_at(1))
+    for part in (0.25, 0.5, 0.75):
+        volts = battery.volts_at(1 - part * true_share)
+        estimator.note_unmetered(volts, part * planned_share * label_j)
+    meanwhile = estimator.outlook().likely_j / label_j
+    meter.totals["cpu"] = round(1e6 * true_share * battery.capacity_c / mote.board.cpu_ma)
+    estimator.weigh_unmetered(planned_share * label_j, used_j(mote, meter))
+    estimator.observe(battery.volts_at(1 - true_share))
+    return estimator, meanwhile
+
+
+def test_a_mote_that_works_harder_than_planned_is_not_taken_for_a_small_cell(mote):
+    estimator, meanwhile = between_reports(mote, planned_share=0.06, true_share=0.2)
+    assert meanwhile > 0.9
+    assert estimator.outlook().likely_j / mote.battery.energy_j == pytest.approx(0.785, abs=0.04)
+    assert [used for used, _ in estimator._cell.voltages] == pytest.approx([0, 0.2], abs=0.001)
+
+
+def test_voltages_between_reports_count_once_the_meter_bears_the_plan_out(mote):
+    estimator, _ = between_reports(mote, planned_share=0.195, true_share=0.2)
+    used = [used for used, _ in estimator._cell.voltages]
+    assert used == pytest.approx([0, 0.05, 0.1, 0.15, 0.2], abs=0.001)
+
+
 def test_self_discharge_is_counted(mote):
     charge, spend = 1.0, spendable_share(mote.battery, 12 * MONTH_S) / 1200
     for _ in range(1200):

@@ -1,5 +1,7 @@
 """What motes meter, against what the emulator knows."""
 
+from itertools import pairwise
+
 import pytest
 
 from basestation.control import energy
@@ -63,3 +65,12 @@ def test_the_meter_matches_the_truth(network, motewise, meter, factor):
     assert (board.cpu_ma, board.listen_ma, board.boot_mc) == pytest.approx(
         (20 * factor, 84 * factor, 26.5 * factor), rel=0.03
     )
+
+
+def test_voltages_from_check_ins_without_a_meter_reading_are_weighed(network):
+    rig = network("g-a", battery="11 mAh", lifetime="2 days", check_in="1 h")
+    rig.run_to_round(7 * 60)
+    used = [used for used, _ in rig.controller.state.ledgers["a"].cell.voltages]
+    steps = [later - earlier for earlier, later in pairwise(used)]
+    # An hour takes under 2 % of the battery, and the meter is reported every three.
+    assert len(steps) >= 4 and 0.01 <= min(steps) <= max(steps) < 0.025
