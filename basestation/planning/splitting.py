@@ -9,8 +9,8 @@ from basestation.planning.costs import Costs
 from basestation.planning.layout import Block, Cycle, Filling, affordable, cost_of, value_of
 from basestation.selection.program import Vector
 
-_MOST_OF_A_LIFE = 0.045  # of the value of a whole life at this plan's pace, in one run of a block
-_KEPT = 0.97  # of the plan's value
+_MOST_OF_A_LIFE = 0.03  # of the value of a whole life at this plan's pace, in one run of a block
+_KEPT = 0.95  # of the plan's value
 
 
 def split_rich_blocks(costs: Costs, filling: Filling, cycle: Cycle, budget_j: Vector) -> Filling:

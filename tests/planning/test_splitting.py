@@ -26,8 +26,8 @@ def richest_share(filling):
 def test_rich_blocks_are_shared_out_within_the_batteries(tmp_path, block_rounds):
     costs, before, cycle, budget_j = lumpy(tmp_path, 0.001, block_rounds)
     after = split_rich_blocks(costs, before, cycle, budget_j)
-    assert richest_share(after) <= 0.045 < 0.12 < richest_share(before)
-    assert value_of(after) >= 0.97 * value_of(before)
+    assert richest_share(after) <= 0.03 < 0.12 < richest_share(before)
+    assert value_of(after) >= 0.95 * value_of(before)
     assert affordable(cost_of(costs, after), budget_j)
     assert len({block for block, _, _ in after}) == len(after)
     assert all(0 < length <= block.room for block, _, length in after)
@@ -36,8 +36,8 @@ def test_rich_blocks_are_shared_out_within_the_batteries(tmp_path, block_rounds)
 def test_evenness_is_not_bought_dearly(tmp_path):
     costs, before, cycle, budget_j = lumpy(tmp_path, 0.1)
     after = split_rich_blocks(costs, before, cycle, budget_j)
-    assert 0.97 * value_of(before) <= value_of(after) < value_of(before)
-    assert richest_share(after) > 0.1
+    assert 0.95 * value_of(before) <= value_of(after) < value_of(before)
+    assert richest_share(after) > 0.06
 
 
 def test_an_even_plan_is_left_alone(tmp_path):
