@@ -149,7 +149,8 @@ class Mote:
         if core.history.failures and not wants_radio:
             return
         core.resets.crashes = 0
-        if self._updater and self._updater.trial:
+        # A batch's earlier rounds do not show that new code can send it.
+        if self._updater and self._updater.trial and (wants_radio or begun.duty.sense == 1):
             self._updater.trial.note_round(completed, core.faults.failing(), core.backlog.last_key)
 
     def _need_link(self) -> "Link":

@@ -91,6 +91,17 @@ def test_a_broken_update_rolls_back_and_is_never_called_applied(network, fault):
     assert everything("ab", range(220, 240)) <= rig.stored()
 
 
+@pytest.mark.parametrize(
+    ("fault", "end"), [("never sends in a round", "rolled back"), ("is newer", "applied")]
+)
+def test_with_a_latency_an_update_must_send_a_batch_to_be_applied(network, fault, end):
+    rig = network("g-a", lifetime="4 h", latency="3 min", check_in="30 min", battery="2000 mAh")
+    rig.update_firmware(sources_with(fault))
+    rig.run_to_round(230)
+    assert rig.controller.state.plans.latest.sending.rounds > 1
+    assert states(rig) == [end]
+
+
 def test_an_update_waits_for_a_round_before_it_is_applied(network):
     rig = network("g-a", period="2 h", check_in="2 h", lifetime="12 h", battery="2000 mAh")
     rig.faults.update()
