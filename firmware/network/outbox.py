@@ -14,7 +14,7 @@ _PACKING_US = 100_000  # for one packet; after much longer, a parent would stop 
 
 
 class Outbox:
-    """Nothing leaves it until `delivered` says that a parent has taken it."""
+    """No child's packet leaves it until `delivered` says that a parent has taken it."""
 
     def __init__(self, forwarding: ForwardingQueue, backlog: Backlog, session: Session) -> None:
         self._forwarding = forwarding
@@ -62,6 +62,14 @@ class Outbox:
             self._backlog.mark_sent(self._own_key)
             self._seal_next()
         self._forwarded_bytes, self._with_own = 0, False
+
+    def take_own(self) -> bytes:
+        """The next packet of the mote's own records, if any. They count as sent."""
+        packet = self._own
+        if packet:
+            self._backlog.mark_sent(self._own_key)
+            self._seal_next()
+        return packet
 
     def close(self, kept_bytes: int) -> None:
         """Keep that much for the next parent. The motes that sent the rest still have it."""

@@ -1,6 +1,8 @@
 """A mote's slots in one round: listen for its children, then send everything to its parent.
 
-A batch that the parent does not take would miss its latency, so it is offered to any gateway.
+A batch that the parent does not take would miss its latency, so it is offered to any gateway. A
+mote that has gone deaf cannot tell whether one is there. So it sends each packet of the newest batch
+just once, which costs no more than the plan allows for, however long an outage lasts.
 """
 
 from firmware.board.clock import Clock
@@ -15,13 +17,12 @@ from firmware.state.calendar import KnownCalendar
 from firmware.state.schedules import Round
 from protocol import frames
 from protocol.limits import CHECK_IN_PACKETS
+from protocol.records import PARTS_PER_SECOND
 from protocol.timing import CHECK_IN_AHEAD_S, LEAD_MS, LEARNT_PPM
 
 _THRIFTY_TRIES = 3
 _BATCH_TRIES = 2 * TRIES  # the next chance is many rounds away
 _GATEWAY_TRIES = 4
-_OFFER_TRIES = 2  # for a batch, which a check-in will carry otherwise
-_MOST_UNANSWERED = 3  # packets; about what gathers before a deaf mote counts itself lost
 _STRAY_PARTS = 5  # two clocks mostly differ by less than this part of what they may
 _KEPT_BYTES = 1200  # of packets that the parent did not take
 
@@ -51,31 +52,36 @@ class RoundSlots:
         """True if the parent took everything."""
         if self._history.tries_parent(begun) and self._run_slots(begun, new_records, is_leaf):
             return True
-        if begun.duty.sense > 1:
-            self._waiter.radio_on_at(self._clock.ms_at(begun.start_s) + begun.duty.send_ms)
-            self.send_to_gateway(_OFFER_TRIES)
+        if begun.duty.sense > 1 and self._offer_batch(begun):
+            self.send_to_gateway()
         return False
 
-    def send_to_gateway(self, tries: int = _GATEWAY_TRIES) -> None:
-        """Relays are asleep between their slots, so only a gateway can take the records now.
-
-        It takes them even if the mote cannot hear its reply. They then count as unsent.
-        """
-        outbox, uplink, backlog = self._outbox, self._uplink, self._backlog
+    def send_to_gateway(self) -> None:
+        """Relays are asleep between their slots, so only a gateway can take the records now."""
+        outbox, uplink = self._outbox, self._uplink
         self._waiter.radio_on_at(self._clock.now_ms())
         uplink.address_to(frames.ANYONE, EVERYONE)
         outbox.allow_own(CHECK_IN_PACKETS)
-        taken_key, unanswered = backlog.sent_key, 0
-        while not outbox.is_empty() and unanswered < _MOST_UNANSWERED:
-            if not uplink.ask_time(tries, outbox.next_packets(frames.UPLOAD_ROOM)):
-                unanswered += 1
-            if unanswered and self._parent.forwarding.size:
-                break  # children's packets are kept until someone is known to have them
+        while not outbox.is_empty():
+            if not uplink.ask_time(_GATEWAY_TRIES, outbox.next_packets(frames.UPLOAD_ROOM)):
+                break
             outbox.delivered()
-            if not unanswered:
-                taken_key = backlog.sent_key
-        backlog.send_again(taken_key)
         outbox.close(_KEPT_BYTES)
+
+    def _offer_batch(self, begun: Round) -> bool:
+        """True as soon as a gateway answers. The records still count as unsent."""
+        start_s, duty, schedule = begun
+        first_s = start_s - (duty.sense - 1) * duty.stride * schedule.period_s
+        sent_key, answered = self._backlog.sent_key, False
+        self._backlog.mark_sent(max(sent_key, first_s * PARTS_PER_SECOND - 1))
+        self._outbox.allow_own(CHECK_IN_PACKETS)
+        self._uplink.address_to(frames.ANYONE, EVERYONE)
+        while not answered and (packet := self._outbox.take_own()):
+            self._waiter.radio_on_at(self._clock.ms_at(start_s) + duty.send_ms)
+            answered = self._uplink.ask_time(1, packet) is not None
+        self._outbox.close(_KEPT_BYTES)
+        self._backlog.send_again(sent_key)
+        return answered
 
     def _run_slots(self, begun: Round, new_records: int, is_leaf: bool) -> bool:
         start_s, duty, schedule = begun

@@ -83,7 +83,7 @@ def test_a_gateway_takes_a_batch_and_the_childs_packets_if_the_parent_does_not(c
     gateway, carried = Neighbour(chip, address=77, level=0), child_sends(chip, 100)
     core.backlog.add(ROUND_S, records.SAMPLES, 0, bytes(20))
     assert not run(RELAY._replace(sense=5), new_records=1)[0]
-    assert gateway.packets()[0] == carried and len(gateway.packets()) == 2
+    assert carried in gateway.packets()
     assert not core.backlog.has_unsent()
 
 
@@ -93,15 +93,19 @@ def test_a_single_round_is_not_worth_offering_to_a_gateway(chip, core, run):
     assert not run(new_records=1)[0] and not gateway.uploads
 
 
-def test_what_no_gateway_answers_for_goes_to_the_parent_later(chip, core, run):
-    gateway = Neighbour(chip, address=77, level=0)
-    gateway.answers_left = 1
-    for _ in range(6):
-        core.backlog.add(ROUND_S, records.SAMPLES, 0, bytes(150))
+def offers(chip):
+    uploads = [frames.unpack_upload(parts.SIGNER.verify(frame)) for frame in chip.air.sent]
+    return [each for each in uploads if each.receiver == frames.ANYONE]
+
+
+def test_only_the_newest_batch_is_offered_once_and_the_parent_still_gets_all(chip, core, run):
+    for rounds_ago in reversed(range(7)):
+        payload = bytes(150 + rounds_ago)  # of unlike sizes, so that each takes a packet
+        core.backlog.add(ROUND_S - 60 * rounds_ago, records.SAMPLES, 0, payload)
     run(BATCH, new_records=1)
+    assert len(offers(chip)) == BATCH.sense
     parent = Neighbour(chip)
-    assert run(BATCH, new_records=1)[0]
-    assert (len(gateway.packets()), len(parent.packets())) == (1, 5)
+    assert run(BATCH, new_records=2)[0] and len(parent.packets()) == 7
 
 
 def test_a_childs_batch_is_kept_if_no_gateway_answers(chip, core, run):

@@ -2,6 +2,7 @@
 
 import pytest
 
+from basestation.emulator.air import EVERYONE
 from tests.sites import CHAIN, everything
 
 STEPPING = """\
@@ -37,13 +38,23 @@ def test_a_child_that_is_missing_delays_no_other_batch(network):
     assert max(reading.delay_s for reading in rig.store.readings()) <= 600
 
 
-def test_a_mote_that_goes_deaf_near_a_gateway_keeps_the_latency(network):
-    rig = network("g-a", latency="10 min", check_in="1 h", lifetime="4 h", delivery=1)
+@pytest.mark.parametrize(("edges", "check_in"), [("g-a", "2 h"), ("g-a a-b", "1 h")])
+def test_a_mote_that_stops_hearing_its_gateway_keeps_the_latency(network, edges, check_in):
+    rig = network(edges, delivery=1, latency="10 min", check_in=check_in, lifetime="8 h")
     rig.run_to_round(12.5)
     rig.world.air.outages.add(("g", "a"))
-    rig.run_to_round(180)
-    assert everything("a", range(170)) <= rig.stored()
-    assert max(reading.delay_s for reading in rig.store.readings()) <= 600
+    rig.run_to_round(370)
+    assert everything("a", range(360)) <= rig.stored()
+    assert max(reading.delay_s for reading in rig.store.readings(motes=["a"])) <= 600
+
+
+def test_offers_to_a_gateway_that_is_off_are_one_frame_a_batch(network):
+    rig, offers = network("g-a", period="10 s", latency="30 s", lifetime="4 h", check_in="2 h"), []
+    rig.run_to_round(6.5)
+    rig.faults.power_cut("g")
+    rig.world.air.tap = lambda sender, mac, frame: mac == EVERYONE and offers.append(frame)
+    rig.run_to_round(306.5)
+    assert 0 < len(offers) <= 300 / rig.controller.state.plans.latest.sending.rounds
 
 
 @pytest.mark.parametrize(
