@@ -71,6 +71,7 @@ class Core:
         """A check-in needs the room. Drivers stay, since they may keep state."""
         self._sampler = None
         unload("bursts")
+        unload("direct")
         unload("rounds")
 
     def note(self, kind: int, payload: bytes) -> None:

@@ -12,11 +12,12 @@ from firmware.network.parent import Parent
 from firmware.network.uplink import Uplink
 from firmware.network.waiter import Alarm, Waiter
 from firmware.state import retained
+from firmware.state.schedules import Round
 from firmware.state.session import Session
 from protocol.sealing import Signer
 
 if TYPE_CHECKING:
-    from firmware.network.rounds import RoundSlots
+    from firmware.network.direct import DirectSender
 
 _RESCUE_SHARE = 2  # a relay spends at most the search budget over this on others
 
@@ -49,14 +50,26 @@ class Link:
         forget_constructors(links, parent.forwarding, parent.downlink)
         forget_constructors(self, radio, signer, self.session, parent, waiter, outbox, uplink)
 
-    def round_slots(self) -> "RoundSlots":
+    def run_round(self, begun: Round, new_records: int) -> bool:
+        """True if the parent took everything."""
         from firmware.network.rounds import RoundSlots
 
         core = self._core
-        return RoundSlots(
-            core.clock, core.calendar, core.history, self.waiter, self.parent, self.uplink,
-            self.outbox, core.backlog,
+        # Kept out of the caller's frame, where a stale pointer would outlast `unload`.
+        slots = RoundSlots(
+            core.clock, core.calendar, core.history, self.waiter, self.parent, self.uplink, self.outbox
         )  # fmt: skip
+        tried = core.history.tries_parent(begun)
+        taken = tried and slots.run(begun, new_records, core.timetable.is_leaf())
+        if not taken and begun.duty.sense > 1:
+            self.direct_sender().offer_batch(begun)
+        return taken
+
+    def direct_sender(self) -> "DirectSender":
+        from firmware.network.direct import DirectSender
+
+        core = self._core
+        return DirectSender(core.clock, self.waiter, self.uplink, self.outbox, core.backlog)
 
     def send_rescue_beacon(self) -> None:
         from firmware.network.rescue_beacons import send_rescue_beacon

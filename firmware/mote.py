@@ -140,10 +140,9 @@ class Mote:
         if wants_radio:
             first_key = max(last_key + 1, begun.start_s * records.PARTS_PER_SECOND)
             new_records = max(0, core.backlog.last_key + 1 - first_key)
-            slots = self._need_link().round_slots()
-            completed = slots.run(begun, new_records, core.timetable.is_leaf())
+            completed = self._need_link().run_round(begun, new_records)
         elif urgent:
-            self._need_link().round_slots().send_to_gateway()
+            self._need_link().direct_sender().send_all()
         if save_after_s := self._config.get("save_after_s"):
             core.backlog.save_if_older(begun.start_s + begun.schedule.period_s - save_after_s)
         if core.history.failures and not wants_radio:

@@ -4,7 +4,7 @@ import json
 
 from basestation.flashing.bundle import firmware_sources, mote_files
 
-_ROUND = "        if self._history.tries_parent(begun) and self._run_slots("
+_ROUND = "        start_s, duty, schedule = begun\n"
 _ADD = "        key = max(second * PARTS_PER_SECOND, self.last_key + 1)\n"
 _BOOT = "    config = load_config()\n"
 _SAVE = "        self._core.clock.note_moment()\n"

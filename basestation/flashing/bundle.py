@@ -39,6 +39,7 @@ _ENTRIES = {
     "firmware.attending": Entry("firmware.attending", "firmware.link"),
     "firmware.network.joining": Entry("firmware.joining", "firmware.attending"),
     "firmware.network.beacons": Entry("firmware.joining", "firmware.attending"),
+    "firmware.network.direct": Entry("firmware.direct", "firmware.link"),
     "firmware.network.rescue_beacons": Entry("firmware.rescue", "firmware.link"),
     "firmware.network.survey": Entry("firmware.survey", "firmware.link"),
     "firmware.gateway": Entry("firmware.gateway", "firmware.survey"),

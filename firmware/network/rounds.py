@@ -1,9 +1,4 @@
-"""A mote's slots in one round: listen for its children, then send everything to its parent.
-
-A batch that the parent does not take would miss its latency, so it is offered to any gateway. A
-mote that has gone deaf cannot tell whether one is there. So it sends each packet of the newest batch
-just once, which costs no more than the plan allows for, however long an outage lasts.
-"""
+"""A mote's slots in one round: listen for its children, then send everything to its parent."""
 
 from firmware.board.clock import Clock
 from firmware.board.radio import EVERYONE
@@ -12,17 +7,13 @@ from firmware.network.parent import Parent
 from firmware.network.round_history import MOST_ALLOWANCE_MS, PATIENCE_PER_HOP_MS, RoundHistory
 from firmware.network.uplink import TRIES, Uplink
 from firmware.network.waiter import Waiter
-from firmware.state.backlog import Backlog
 from firmware.state.calendar import KnownCalendar
 from firmware.state.schedules import Round
 from protocol import frames
-from protocol.limits import CHECK_IN_PACKETS
-from protocol.records import PARTS_PER_SECOND
 from protocol.timing import CHECK_IN_AHEAD_S, LEAD_MS, LEARNT_PPM
 
 _THRIFTY_TRIES = 3
 _BATCH_TRIES = 2 * TRIES  # the next chance is many rounds away
-_GATEWAY_TRIES = 4
 _STRAY_PARTS = 5  # two clocks mostly differ by less than this part of what they may
 _KEPT_BYTES = 1200  # of packets that the parent did not take
 
@@ -37,7 +28,6 @@ class RoundSlots:
         parent: Parent,
         uplink: Uplink,
         outbox: Outbox,
-        backlog: Backlog,
     ) -> None:
         self._clock = clock
         self._calendar = calendar
@@ -46,44 +36,9 @@ class RoundSlots:
         self._parent = parent
         self._uplink = uplink
         self._outbox = outbox
-        self._backlog = backlog
 
     def run(self, begun: Round, new_records: int, is_leaf: bool) -> bool:
         """True if the parent took everything."""
-        if self._history.tries_parent(begun) and self._run_slots(begun, new_records, is_leaf):
-            return True
-        if begun.duty.sense > 1 and self._offer_batch(begun):
-            self.send_to_gateway()
-        return False
-
-    def send_to_gateway(self) -> None:
-        """Relays are asleep between their slots, so only a gateway can take the records now."""
-        outbox, uplink = self._outbox, self._uplink
-        self._waiter.radio_on_at(self._clock.now_ms())
-        uplink.address_to(frames.ANYONE, EVERYONE)
-        outbox.allow_own(CHECK_IN_PACKETS)
-        while not outbox.is_empty():
-            if not uplink.ask_time(_GATEWAY_TRIES, outbox.next_packets(frames.UPLOAD_ROOM)):
-                break
-            outbox.delivered()
-        outbox.close(_KEPT_BYTES)
-
-    def _offer_batch(self, begun: Round) -> bool:
-        """True as soon as a gateway answers. The records still count as unsent."""
-        start_s, duty, schedule = begun
-        first_s = start_s - (duty.sense - 1) * duty.stride * schedule.period_s
-        sent_key, answered = self._backlog.sent_key, False
-        self._backlog.mark_sent(max(sent_key, first_s * PARTS_PER_SECOND - 1))
-        self._outbox.allow_own(CHECK_IN_PACKETS)
-        self._uplink.address_to(frames.ANYONE, EVERYONE)
-        while not answered and (packet := self._outbox.take_own()):
-            self._waiter.radio_on_at(self._clock.ms_at(start_s) + duty.send_ms)
-            answered = self._uplink.ask_time(1, packet) is not None
-        self._outbox.close(_KEPT_BYTES)
-        self._backlog.send_again(sent_key)
-        return answered
-
-    def _run_slots(self, begun: Round, new_records: int, is_leaf: bool) -> bool:
         start_s, duty, schedule = begun
         start_ms = self._clock.ms_at(start_s)
         send_ms = start_ms + duty.send_ms

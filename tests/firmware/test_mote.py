@@ -29,8 +29,7 @@ def live(chip, core, monkeypatch):
 
         return begin
 
-    slots = SimpleNamespace(run=begins("round"))
-    link = SimpleNamespace(round_slots=lambda: slots, send_rescue_beacon=begins("rescue"))
+    link = SimpleNamespace(run_round=begins("round"), send_rescue_beacon=begins("rescue"))
     attendant = SimpleNamespace(
         is_due=lambda: True, attend=begins("check-in"), survey=begins("survey")
     )

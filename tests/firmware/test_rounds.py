@@ -22,8 +22,7 @@ def run(chip, core, link):
     def run(duty=DUTY, new_records=0):
         begun = Round(ROUND_S, duty, schedule(duty=duty))
         core.history.begin(begun)
-        completed = link.round_slots().run(begun, new_records, core.timetable.is_leaf())
-        return completed, network_ms(chip) - 1000 * ROUND_S
+        return link.run_round(begun, new_records), network_ms(chip) - 1000 * ROUND_S
 
     return run
 
