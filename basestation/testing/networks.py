@@ -139,6 +139,7 @@ class Physical(Network):
     def begin(self) -> None:
         self._start()
         self._wait_for_round(0, _PATIENCE_S)
+        self._wait_for_a_schedule()
         self.first_round = self._next_round = self.status().round + 1
 
     def close(self) -> None:
@@ -168,6 +169,16 @@ class Physical(Network):
         if self._daemon:
             self._daemon = None
             self._serving.result()
+
+    def _wait_for_a_schedule(self) -> None:
+        """A first plan that comes after the network has formed must wait for a check-in."""
+        assert self._daemon
+        site = self._daemon.site
+        last_round = self.status().round + (site.check_in_s + _PATIENCE_S) // site.period_s
+        while (status := self.status()).round < last_round:
+            if any(mote.schedule == "applied" for mote in status.motes):
+                return
+            self._wait_for_round(status.round + 1, _PATIENCE_S + site.period_s)
 
     def _wait_for_round(self, number: int, patience_s: float) -> None:
         deadline_s = time.monotonic() + patience_s
