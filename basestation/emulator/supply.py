@@ -3,8 +3,6 @@
 import math
 from random import Random
 
-import numpy as np
-
 from basestation.emulator.conditions import Conditions
 from basestation.site.model import Battery, Board
 
@@ -55,7 +53,6 @@ class Supply:
     def set_charge(self, share: float) -> None:
         self.empty_nc = self._floor_nc = math.inf
         if self.battery:
-            self._shares, self._volts = np.transpose(self.battery.curve)
             self.empty_nc = self.used_nc + share * self.capacity_nc
             floor = self.battery.share_at(self.battery.floor_v)
             self._floor_nc = self.empty_nc - floor * self.capacity_nc
@@ -89,7 +86,7 @@ class Supply:
         if self.battery is None:
             return 0.0
         share = (self.empty_nc - self.used_nc) / self.capacity_nc
-        return float(np.interp(share, self._shares, self._volts))
+        return self.battery.volts_at(min(max(share, 0.0), 1.0))
 
     def _add_up_currents(self) -> None:
         loads_ma = sum(self._loads_ma.values())

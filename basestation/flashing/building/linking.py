@@ -10,6 +10,7 @@ import ast
 import builtins
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple, TypeGuard
 
 from basestation.flashing.building.inlining import inline
@@ -36,6 +37,7 @@ def link(
     return _Linker(Program(sources), entries, roots, kept).built()
 
 
+@lru_cache(maxsize=64)  # every mote of a site has the same loader
 def standing_alone(source: bytes, path: str) -> bytes:
     """A module that is not joined to others, stripped, and without the imports that it then lacks a use for."""
     tree = stripped(source, path)
