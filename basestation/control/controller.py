@@ -61,7 +61,7 @@ class Controller:
         records = RecordBook(
             ledgers, state.channels, rounds, links, journal, self._time.note_record
         )
-        health = HealthBook(ledgers, rounds, links, forecast, journal)
+        health = HealthBook(ledgers, links, forecast, journal)
         self._storing = Storing(state, journal, records, self._time)
         self.intake = Intake(ledgers, records, health, journal, self._storing.note_activity)
         self.gateways = Gateways(self._time, state.clock, rounds, state.check_ins, ledgers, journal)

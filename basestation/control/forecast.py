@@ -58,6 +58,9 @@ class Forecast:
             end = min(end, start)
         return total_j
 
+    def planned_between_j(self, mote: str, span_s: tuple[float, float]) -> float:
+        return self.planned_j(mote, *self._rounds_in(span_s))
+
     def left_at(self, site: Site, mote: str, number: int) -> Left:
         """At the start of that round, if the mote keeps to its plan until then.
 
@@ -82,7 +85,7 @@ class Forecast:
 
     def compare(self, site: Site, mote: str, span_s: tuple[int, int], metered_j: float) -> None:
         """Note how the meter compares with the forecast, so that later plans can allow for it."""
-        first, end = (self._rounds.number_at(time_s) + 1 for time_s in span_s)
+        first, end = self._rounds_in(span_s)
         plan, ledger = self._plans.at(first), self._ledgers[mote]
         battery = site.motes[mote].battery
         # A plan's first hours hold the one-off costs of delivering it.
@@ -97,3 +100,8 @@ class Forecast:
         ):
             expected_j = plan.spend_j(first, end)[mote]
             ledger.meter.compare(expected_j, metered_j, _MEMORY_SHARE * battery.energy_j)
+
+    def _rounds_in(self, span_s: tuple[float, float]) -> tuple[int, int]:
+        """The first round to start within the span, and the first after it."""
+        from_s, until_s = span_s
+        return self._rounds.number_at(from_s) + 1, self._rounds.number_at(until_s) + 1

@@ -7,7 +7,6 @@ from basestation.control.forecast import Forecast
 from basestation.control.journal import Journal
 from basestation.control.state.ledger import Ledger
 from basestation.control.state.links import LinkEstimates
-from basestation.control.state.rounds import Rounds
 from basestation.records import EnergySample
 from basestation.site.model import Mote, Site
 from protocol import reports
@@ -20,12 +19,11 @@ class HealthBook:
     def __init__(
         self,
         ledgers: Mapping[str, Ledger],
-        rounds: Rounds,
         links: LinkEstimates,
         forecast: Forecast,
         journal: Journal,
     ) -> None:
-        self._ledgers, self._rounds, self._links = ledgers, rounds, links
+        self._ledgers, self._links = ledgers, links
         self._forecast, self._journal = forecast, journal
 
     def take(
@@ -62,7 +60,7 @@ class HealthBook:
             span_s = before["second"], fields["second"]
             self._forecast.compare(site, mote, span_s, metered_j)
             if estimator:
-                estimator.weigh_unmetered(self._planned_j(mote, *span_s), metered_j)
+                estimator.weigh_unmetered(self._forecast.planned_between_j(mote, span_s), metered_j)
         for address, sends, acknowledged in health.links:
             if address in ids and self._was_there(site, ids[address], before.get("second"), now_s):
                 self._links.count(mote, ids[address], sends, acknowledged)
@@ -72,11 +70,8 @@ class HealthBook:
         """One without a meter reading. The plan says what was spent since the last one."""
         estimator, health = self._forecast.estimator(mote), self._ledgers[mote.id].health
         if estimator and battery_v and health:
-            estimator.note_unmetered(battery_v, self._planned_j(mote.id, health["second"], now_s))
-
-    def _planned_j(self, mote: str, from_s: float, until_s: float) -> float:
-        first, end = (self._rounds.number_at(time_s) + 1 for time_s in (from_s, until_s))
-        return self._forecast.planned_j(mote, first, end)
+            planned_j = self._forecast.planned_between_j(mote.id, (health["second"], now_s))
+            estimator.note_unmetered(battery_v, planned_j)
 
     def _was_there(self, site: Site, mote: str, since_s: int | None, now_s: float) -> bool:
         """Sends that failed while their receiver was away say nothing of the link."""
