@@ -64,6 +64,8 @@ class HealthBook:
         for address, sends, acknowledged in health.links:
             if address in ids and self._was_there(site, ids[address], before.get("second"), now_s):
                 self._links.count(mote, ids[address], sends, acknowledged)
+        if fields["parent"] in ids:
+            self._links.note_check_in(mote, ids[fields["parent"]])
         self._weigh_battery(site.motes[mote], fields, now_s)
 
     def take_voltage(self, mote: Mote, battery_v: float, now_s: float) -> None:

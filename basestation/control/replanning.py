@@ -85,6 +85,7 @@ class Replanner:
             return None
         if not plan and site.links_measured and first == 0 and not failed:
             return self._ask(Request(site, self._policy), Cause("the site is starting"), 0)
+        broken = self._broken_link(first, now_s)  # first, since it changes what is believed
         links, tree = self._links.links(site), self._plans.check_in_parents
         contacts = {mote.id: self._ledgers[mote.id].contact for mote in site.field_motes}
         absent = frozenset(mote for mote, its in contacts.items() if its.lost or not its.health)
@@ -110,7 +111,7 @@ class Replanner:
             request = replace(request, first_round=first, budget_j=budget_j)
         if site.accuracy:
             request = replace(request, in_force=plan)
-        cause = self._cause(request, present, now_s)
+        cause = broken or self._cause(request, present, now_s)
         if request.budget_j is None:
             check_ins = max(math.ceil(self._as_written.lifetime_s / site.check_in_s), 2)
             afresh = replace(site, lifetime_s=check_ins * site.check_in_s)
@@ -180,6 +181,16 @@ class Replanner:
     def _ask(self, request: Request, cause: Cause, first: int) -> Request:
         self._asked = _Asked(request, cause, self._digest, first)
         return request
+
+    def _broken_link(self, first: int, now_s: float) -> Cause | None:
+        """It cannot wait for the regular look at links: check-ins alone cannot carry a mote's rounds."""
+        plan = self._plans.latest
+        if plan is None or self._rounds.number_at(now_s) < plan.first_round:
+            return None
+        hops = {hop for index in plan.counts(first) for hop in plan.rounds[index].parents.items()}
+        hops.update((mote, send.parent) for mote, send in (plan.sends or {}).items())
+        broken = self._links.give_up_broken(hops, plan.check_in_parents)
+        return Cause("mote {} no longer reaches {}".format(*broken[0])) if broken else None
 
     def _cause(self, request: Request, present: set[str], now_s: float) -> Cause | None:
         site, plan, first = self._site, self._plans.latest, request.first_round

@@ -175,6 +175,24 @@ def test_links_of_a_mote_that_has_left_the_site_are_not_given(site):
     assert links.links(replace(site, links_measured=False)).keys() == {("a", "g"), ("g", "a")}
 
 
+@pytest.mark.parametrize(
+    ("unanswered", "served_by", "is_broken"),
+    [(20, "b", True), (19, "b", False), (20, "g", False), (20, "advised", False)],
+)
+def test_a_link_is_given_up_once_it_is_silent_and_the_mote_has_found_a_way_round(
+    site, unanswered, served_by, is_broken
+):
+    links, hops, advised = LinkEstimates(), [("a", "g")], {"a": "advised"}
+    links.count("a", "g", 300, 300)
+    links.count("a", "g", unanswered, 0)
+    links.note_check_in("a", served_by)
+    assert links.give_up_broken(hops, advised) == hops * is_broken
+    assert links.give_up_broken(hops, advised) == []
+    assert links.links(site)["a", "g"] == (0 if is_broken else site.links["a", "g"])
+    links.note_check_in("a", "g")
+    assert links.links(site)["a", "g"] == site.links["a", "g"]
+
+
 def test_values_of_a_forgotten_channel_are_kept_under_a_name_of_their_own(site):
     channels, payload = Channels(), tasks.pack_values(2, 0, [1500])
     channels.encode_tasks(site.motes["a"])

@@ -71,6 +71,29 @@ def test_a_moved_mote_is_back_within_six_hours(network):
     assert used_mah(rig, "b") < 3 * used_mah(rig, "c")
 
 
+@pytest.mark.parametrize("links", ["g-a a-b g-c", "g-b g-c b-c g-a"])
+def test_a_moved_mote_is_planned_a_new_route_and_its_readings_come_in_time_again(network, links):
+    rig = network(links, lifetime="180 days", battery="2000 mAh", **SLOW)
+    rig.run_to_round(26.5)
+    rig.faults.move("b", {"c": 0.9})
+    rig.run_to_round(200)
+    assert everything("b", range(200)) <= rig.stored()
+    late = [r for r in rig.store.readings(motes=["b"]) if r.round >= 150 and r.delay_s > 300]
+    assert late == []
+    assert rig.plans_made == 2
+
+
+def test_a_link_that_was_given_up_is_used_again_by_a_mote_that_is_moved_back(network):
+    rig = network("g-a a-b g-c", lifetime="180 days", battery="2000 mAh", **SLOW)
+    rig.run_to_round(26.5)
+    rig.faults.move("b", {"c": 0.9})
+    rig.run_to_round(200.5)
+    rig.faults.move("b", {"a": 0.9})
+    rig.run_to_round(400)
+    assert everything("b", range(400)) <= rig.stored()
+    assert rig.controller.state.plans.round_at(400).parents["b"] == "a"
+
+
 def test_a_mote_that_lost_the_time_is_found_on_a_slow_site(network):
     rig = network("g-a a-b", period="1 h", check_in="1 h", lifetime="30 days", battery="2000 mAh")
     rig.run_to_round(5.3)
