@@ -173,7 +173,11 @@ class Physical(Network):
     def _wait_for_a_schedule(self) -> None:
         """A first plan that comes after the network has formed must wait for a check-in."""
         assert self._daemon
-        site = self._daemon.site
+        site, planned_by_s = self._daemon.site, time.monotonic() + _PATIENCE_S
+        while time.monotonic() < planned_by_s and all(
+            mote.schedule == "none" for mote in self.status().motes
+        ):
+            time.sleep(0.1)
         last_round = self.status().round + (site.check_in_s + _PATIENCE_S) // site.period_s
         while (status := self.status()).round < last_round:
             if any(mote.schedule == "applied" for mote in status.motes):

@@ -9,16 +9,18 @@ from basestation.testing.networks import Physical
 
 
 @pytest.mark.parametrize(
-    ("applied_from", "earliest", "latest"), [(0, 1, 5), (40, 41, 45), (10**6, 65, 70)]
+    ("planned_from", "applied_from", "earliest", "latest"),
+    [(0, 0, 1, 5), (0, 40, 41, 45), (0, 10**6, 65, 70), (20, 80, 81, 85)],
 )
-def test_a_test_waits_for_a_schedule_but_no_longer_than_a_check_in(
-    tmp_path, monkeypatch, applied_from, earliest, latest
+def test_a_test_waits_for_a_schedule_but_no_longer_than_a_check_in_after_the_plan(
+    tmp_path, monkeypatch, planned_from, applied_from, earliest, latest
 ):
     rounds = count()
 
     def status():
         number = next(rounds)
-        states = ["none", "applied" if number >= applied_from else "pending"]
+        state = "applied" if number >= applied_from else "pending"
+        states = ["none", state if number >= planned_from else "none"]
         motes = [SimpleNamespace(schedule=state) for state in states]
         return SimpleNamespace(phase="running", round=number, gateways={"g": True}, motes=motes)
 
