@@ -85,6 +85,8 @@ def print_outcome(site: Site, summary: dict[str, Any]) -> None:
         )
     flat = [mote["id"] for mote in summary["motes"] if mote["died_round"] is not None]
     say(f"Went flat: {listed(flat)}." if flat else "Every battery lasted.")
+    if updated := sum(mote["updated"] for mote in summary["motes"]):
+        say(f"{updated} of {count(len(summary['motes']), 'mote')} took an update.")
     print_table(
         ["mote", "battery used", "by its own meter", "radio on", "flat after"],
         (_outcome_row(mote, site.period_s) for mote in summary["motes"][:_MOTES_SHOWN]),

@@ -73,6 +73,8 @@ def _argument(entry: Section, fault: str, key: str, ids: Collection[str], folder
         return seconds(value, where)
     if key == "offset":
         text = str(value).strip()
+        if not isinstance(value, str):
+            raise InputError(f'{where}: {text:.60} needs a unit, as in "90 s" or "-2 h"')
         size_s = seconds(text[1:] if text.startswith(("+", "-", "\N{MINUS SIGN}")) else text, where)
         return -size_s if text.startswith(("-", "\N{MINUS SIGN}")) else size_s
     if key == "error":

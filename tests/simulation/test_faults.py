@@ -176,7 +176,7 @@ def test_a_ctrl_c_interrupts_a_gateway_that_has_not_turned_it_off(watched, tmp_p
         ('fault = "move", mote = "a", links = { b = 2 }', "from 0 to 1"),
         ('fault = "radio_error", mote = "a", error = "nomem"', "did you mean 'no_mem'"),
         ('fault = "base_station_off"', "'lasting' is missing"),
-        ('fault = "host_clock", offset = -2', "a unit"),
+        ('fault = "host_clock", offset = -2', "-2 needs a unit"),
         ('fault = "update", mote = "a"', "unknown key 'mote'"),
     ],
 )

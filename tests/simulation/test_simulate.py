@@ -34,6 +34,15 @@ def test_the_delay_counts_an_outage(tmp_path, motewise):
     assert summary["readings"]["delay_s"]["p99"] > 240
 
 
+def test_the_summary_says_how_many_motes_took_an_update(tmp_path, motewise):
+    site = write_site(tmp_path, "g-a", lifetime="30 days", battery="2000 mAh", check_in="20 min")
+    scenario = tmp_path / "faults.toml"
+    scenario.write_text('faults = [{at = "5 min", fault = "update"}]')
+    assert "update" not in motewise("simulate", site, "--for", "10 min")[1]
+    said = motewise("simulate", site, "--for", "1 h", "--scenario", scenario)[1]
+    assert "1 of 1 mote took an update." in said
+
+
 def test_a_fleet_boots_partly_from_images(tmp_path, motewise, micropython):
     site, images = (
         write_site(tmp_path, "g-a g-b", lifetime="3 min", check_in="1 h"),
