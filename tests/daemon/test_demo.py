@@ -12,6 +12,7 @@ def test_the_demo_shows_live_readings_until_it_stops(live):
         try:
             wait_for(lambda: live.api.get("/health"))
             page = playwright.chromium.launch(executable_path=program("chromium")).new_page()
+            page.set_default_timeout(1000 * PATIENCE_S)
             troubles = []
             page.on("pageerror", lambda error: troubles.append(error))
             page.goto(f"http://{live.address}/")

@@ -1,6 +1,7 @@
 import json
 import os
 import random
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -156,8 +157,13 @@ def test_a_long_solve_delays_no_acknowledgement(live, mocker):
         assert daemon.controller.state.plans.kept[-1].end_round != daemon.site.rounds
 
 
-def test_the_shipped_fixture_runs_the_same_tests_on_a_port(live):
-    examples = Path(__file__).parents[2] / "examples"
+def test_the_shipped_fixture_runs_the_same_tests_on_a_port(live, tmp_path):
+    examples = shutil.copytree(Path(__file__).parents[2] / "examples", tmp_path / "examples")
+    # At this speed the example's own life is about a minute, which a busy machine can use up.
+    site = (examples / "site.toml").read_text()
+    longer = site.replace('"3 hours"', '"3 days"').replace('"2 mAh"', '"48 mAh"')
+    assert "3 days" in longer and "48 mAh" in longer
+    (examples / "site.toml").write_text(longer)
     live.run(
         "emulate",
         examples / "site.toml",

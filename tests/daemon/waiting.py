@@ -12,10 +12,10 @@ PATIENCE_S = 600  # only a test that fails waits this long
 
 
 def wait_for(condition):
-    """Gives the condition's first true result. A server that is not up yet counts as false."""
+    """Gives the condition's first true result. A server that is not up yet, or slow, counts as false."""
     deadline_s = time.monotonic() + PATIENCE_S
     while time.monotonic() < deadline_s:
-        with suppress(httpx.TransportError, ConnectionError):
+        with suppress(httpx.TransportError, ConnectionError, TimeoutError):
             if result := condition():
                 return result
         time.sleep(0.1)

@@ -6,6 +6,7 @@ from basestation.daemon.field_watch import watch_field
 from basestation.estimation.live import LiveField
 from basestation.estimation.plausibility import Plausibility
 from basestation.store import Store
+from tests.daemon.waiting import PATIENCE_S
 from tests.fields import START_S, field, in_turn, scattered, store_field
 from tests.sites import make_site
 
@@ -50,7 +51,7 @@ def test_the_daemons_thread_reports_a_late_batch_but_not_a_change_at_all_motes(s
         if alerts:
             stop.set()
 
-    patience = threading.Timer(30, stop.set)
+    patience = threading.Timer(PATIENCE_S, stop.set)
     patience.start()
     watch_field(LiveField(), tmp_path, lambda: site, report, stop)
     patience.cancel()

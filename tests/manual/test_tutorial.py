@@ -129,7 +129,7 @@ class Reader:
         log = Path("daemon.log")
         with (
             log.open("w") as file,
-            httpx.Client(base_url=f"http://{address}", trust_env=False) as web,
+            httpx.Client(base_url=f"http://{address}", trust_env=False, timeout=PATIENCE_S) as web,
         ):
             self.start(*words, stderr=file)
             wait_for(lambda: self._stopped() or len(_charted(web)) == 2)

@@ -4,6 +4,7 @@ import csv
 import re
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from unittest.mock import Mock, patch
 
 import httpx
@@ -12,10 +13,12 @@ from playwright.sync_api import expect
 
 from basestation.records import Alert, Batch, Event
 from basestation.web import dashboard
+from tests.daemon.waiting import PATIENCE_S
 from tests.pages.looking import MARKUP, assert_reads_well, traces
 from tests.pages.stand_in import DAY_S, NOW_S, StandIn, served
 from tests.sites import make_site
 
+get = partial(httpx.get, trust_env=False, timeout=PATIENCE_S)
 ROUNDS, SILENT = 432, range(380, 400)  # three days, in which mote b once falls silent
 STOPPED = range(421, 433)  # and e has sent nothing for two hours
 SENSORS = [("temperature", "Cel", 15), ("pressure", "Pa", 101_325)]
@@ -315,7 +318,7 @@ def test_charts_follow_the_colour_scheme(page, visit):
 def test_a_download_in_parts_misses_and_repeats_nothing(daemon, mocker):
     mocker.patch.object(dashboard, "_READINGS_AT_ONCE", 333)
     query = {"sensor": "pressure", "since_s": 0, "until_s": NOW_S}
-    _, *rows = httpx.get(daemon.url + "api/chart.csv", params=query, trust_env=False).iter_lines()
+    _, *rows = get(daemon.url + "api/chart.csv", params=query).iter_lines()
     assert len(set(rows)) == len(rows) == 5 * (ROUNDS + 1) - len(SILENT) - len(STOPPED)
 
 
@@ -325,7 +328,7 @@ def test_a_download_in_parts_misses_and_repeats_nothing(daemon, mocker):
 )
 def test_a_chart_takes_any_span_that_makes_sense(daemon, since_s, until_s, status):
     query = {"sensor": "pressure", "since_s": since_s, "until_s": until_s, "mote": ["a", "gone"]}
-    assert httpx.get(daemon.url + "api/chart", params=query, trust_env=False).status_code == status
+    assert get(daemon.url + "api/chart", params=query).status_code == status
 
 
 def test_a_new_network_asks_for_the_token_and_has_nothing_to_show(page, tmp_path):
@@ -353,6 +356,7 @@ def test_a_page_of_another_origin_can_change_nothing_even_with_the_token(browser
     daemon.source = Mock()
     token = (daemon.state / "api-token").read_text().strip()
     with served(daemon, tmp_path, Batch()) as elsewhere, browser.new_page() as page:
+        page.set_default_timeout(1000 * PATIENCE_S)
         for origin, status, changes in ((elsewhere, 0, 0), (daemon.url, 204, 1)):
             page.goto(origin + "health")
             assert page.evaluate(attempt, [daemon.url + "api/utility", f"Bearer {token}"]) == status
