@@ -17,6 +17,15 @@ def test_a_seeds_season_passes(seed):
     assert not row["violations"] and row["stored"] > 0.9 * row["taken"] > 100
 
 
+@pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="a guessed time is corrected for all motes, even one that kept the time from before it",
+)
+def test_a_mote_that_is_out_of_reach_while_the_time_is_guessed_keeps_its_dates():
+    assert not run_soak(Soak(10094, 36))["violations"]
+
+
 def test_a_seed_replays_exactly():
     assert run_soak(Soak(5, 6)) == run_soak(Soak(5, 6))
 
