@@ -88,6 +88,7 @@ def test_a_link_that_was_given_up_is_used_again_by_a_mote_that_is_moved_back(net
     rig.run_to_round(26.5)
     rig.faults.move("b", {"c": 0.9})
     rig.run_to_round(200.5)
+    assert rig.controller.state.plans.round_at(200).parents["b"] == "c"
     rig.faults.move("b", {"a": 0.9})
     rig.run_to_round(400)
     assert everything("b", range(400)) <= rig.stored()
