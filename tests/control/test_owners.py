@@ -193,6 +193,16 @@ def test_a_link_is_given_up_once_it_is_silent_and_the_mote_has_found_a_way_round
     assert links.links(site)["a", "g"] == site.links["a", "g"]
 
 
+def test_a_link_that_was_given_up_is_believed_again_once_a_send_is_acknowledged(site):
+    links = LinkEstimates()
+    links.count("a", "g", 300, 300)
+    links.count("a", "g", 20, 0)
+    links.note_check_in("a", "b")
+    assert links.give_up_broken([("a", "g")], {}) == [("a", "g")]
+    links.count("g", "a", 1, 1)
+    assert links.links(site)["a", "g"] == site.links["a", "g"]
+
+
 def test_values_of_a_forgotten_channel_are_kept_under_a_name_of_their_own(site):
     channels, payload = Channels(), tasks.pack_values(2, 0, [1500])
     channels.encode_tasks(site.motes["a"])
